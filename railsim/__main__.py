@@ -1,0 +1,3 @@
+from railsim.cli import main
+
+main()

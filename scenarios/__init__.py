@@ -1,0 +1,1 @@
+"""Generators, presets, readers and writers of scenarios."""
