@@ -8,6 +8,21 @@ class InputError(ValueError):
     """A file, an argument or an action is wrong. The message names the place and the cause."""
 
 
+class EpisodeOver(InputError, RuntimeError):
+    """A step was asked of an episode that has ended."""
+
+
+class MissingExtra(InputError, ImportError):
+    """A feature needs a library that is not installed."""
+
+    def __init__(self, library: str, extra: str) -> None:
+        super().__init__(library, extra)
+        self._text = f'this needs {library}; in railsim\'s folder, run: pip install ".[{extra}]"'
+
+    def __str__(self) -> str:
+        return self._text
+
+
 class InputWarning(UserWarning):
     """The input can be used, but is probably not what was meant."""
 

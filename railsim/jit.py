@@ -21,6 +21,7 @@ import railsim
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"^from (railsim[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -33,20 +34,25 @@ def allocating_kernel(function: F) -> F:
 
 
 def helper(function: F) -> F:
-    return register_jitable(_nrt=False, error_model="numpy")(function)
+    return register_jitable(_nrt=False, **_OPTIONS)(function)
 
 
 def inline(function: F) -> F:
     """A helper that is small or has one caller, and is compiled into its callers."""
-    return register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function)
+    return register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function)
+
+
+def macro(function: F) -> F:
+    """A helper that is expanded in place, and so may return what numba cannot: a tuple with records."""
+    return register_jitable(_nrt=False, inline="always", **_OPTIONS)(function)
 
 
 def allocating_helper(function: F) -> F:
-    return register_jitable(_nrt=True, error_model="numpy")(function)
+    return register_jitable(_nrt=True, **_OPTIONS)(function)
 
 
 def _cached(function: F, **options: bool) -> F:
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     root = _cache_root()
     if root is not None and not numba.config.DISABLE_JIT:
         # numba watches only the kernel's own file, so the folder's name covers all that it imports.

@@ -1,0 +1,79 @@
+"""The front door: load() and run(), which know presets and agents by name."""
+
+import os
+import pkgutil
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from railsim.baselines import FunctionAgent
+from railsim.episode import Episode
+from railsim.errors import InputError
+from railsim.files import PathLike
+from railsim.graphs.reachability import warn_of_stranded_trains
+from railsim.loop import Agent, ProgressCallback, play
+from railsim.model.scenario import Scenario
+from railsim.model.values import seed_number
+from railsim.scenarios.presets import is_preset_name, preset
+from railsim.scenarios.reading import read_scenario
+from railsim.sim.simulator import View
+
+AgentLike = str | Agent | Callable[[View], ArrayLike]
+
+AGENTS = {
+    "idle": "railsim.baselines:IdleAgent",
+    "random": "railsim.baselines:RandomAgent",
+    "greedy": "railsim.baselines:GreedyAgent",
+    "lns": "railsim.solvers.routing:Dispatcher",
+    "dla": "railsim.flatland.policy_agent:deadlock_avoidance_agent",
+}
+
+
+def load(source: PathLike, seed: int = 0) -> Scenario:
+    """Read a scenario file of railsim's or Flatland's, or generate a preset such as "ladder/04" from `seed`."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"load() takes a file's path or a preset's name, not {source!r:.60}")
+    if isinstance(source, str) and is_preset_name(source):
+        return preset(source, seed)
+    scenario = read_scenario(source)
+    warn_of_stranded_trains(scenario, source)
+    return scenario
+
+
+def run(
+    scenario: Scenario | PathLike,
+    agent: AgentLike = "lns",
+    seed: int = 0,
+    *,
+    keep_plans: bool = True,
+    progress: ProgressCallback | None = None,
+) -> Episode:
+    """Play one episode. `agent` is a name, an Agent, or a function from a View to actions.
+
+    The seed fixes the breakdowns and the agent's own draws. `progress` is called with the step and the
+    horizon. Without `keep_plans` the episode omits the plans, which on large maps are most of its size.
+    """
+    player, seed = as_agent(agent), seed_number(seed)
+    if not isinstance(scenario, Scenario):
+        scenario = load(scenario, seed)
+    name = agent if isinstance(agent, str) else getattr(agent, "__name__", type(agent).__name__)
+    return play(scenario, player, seed, name, keep_plans, progress)
+
+
+def as_agent(agent: Any) -> Agent:
+    if isinstance(agent, str):
+        if agent not in AGENTS:
+            raise InputError(f"there is no agent {agent!r:.60}; the agents are {', '.join(AGENTS)}")
+        return pkgutil.resolve_name(AGENTS[agent])()
+    if isinstance(agent, type):
+        raise InputError(f"pass an agent, not its class: {agent.__name__}()")
+    if isinstance(agent, Agent):
+        return agent
+    if hasattr(agent, "act_many"):
+        return pkgutil.resolve_name("railsim.flatland:PolicyAgent")(agent)
+    if callable(agent):
+        return FunctionAgent(agent)
+    raise InputError(
+        f"an agent is a name, a function, or has reset(view, seed) and act(view); got {agent!r:.60}"
+    )

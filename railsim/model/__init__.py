@@ -1,0 +1,1 @@
+"""What a simulation is about: track, trains and rules. Immutable, and validated once."""

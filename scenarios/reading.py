@@ -1,0 +1,46 @@
+"""Reads a scenario file of any kind, which it tells from the content and not the name."""
+
+import codecs
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from railsim.errors import InputError, located
+from railsim.files import PathLike, decode_json
+from railsim.formats.document import read_uncompressed
+from railsim.formats.scenario import decode_scenario
+from railsim.model.scenario import Scenario
+from railsim.scenarios.flatland.drawing import read_drawing
+from railsim.scenarios.flatland.saved_env import is_saved_env, read_saved_env
+
+_TEXT_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+
+
+class _Signs(msgspec.Struct):
+    """The keys that tell kinds of JSON apart."""
+
+    format: Any = None
+    problem: Any = None
+    gridDimensions: Any = None
+
+
+def read_scenario(path: PathLike) -> Scenario:
+    with located(path):
+        scenario = decode_any(read_uncompressed(path))
+    return scenario if scenario.name else scenario.replace(name=Path(path).name.partition(".")[0])
+
+
+def is_json(data: bytes) -> bool:
+    return data.startswith(_TEXT_MARKS) or data[:4096].lstrip().startswith(b"{")
+
+
+def decode_any(data: bytes) -> Scenario:
+    if is_json(data):
+        signs = decode_json(data, _Signs)
+        if signs.problem is not None:
+            raise InputError("is a planning problem, not a scenario; `railsim solve` reads it")
+        return decode_scenario(data) if signs.gridDimensions is None else read_drawing(data)
+    if is_saved_env(data):
+        return read_saved_env(data)
+    raise InputError("is not a scenario: expected railsim's JSON, or Flatland's .pkl, .mpk or drawing .json")
