@@ -11,13 +11,15 @@ from railsim.baselines import FunctionAgent
 from railsim.episode import Episode
 from railsim.errors import InputError
 from railsim.files import PathLike
+from railsim.formats import episode as episode_format
+from railsim.formats import snapshot as snapshot_format
 from railsim.graphs.reachability import warn_of_stranded_trains
 from railsim.loop import Agent, ProgressCallback, play
 from railsim.model.scenario import Scenario
 from railsim.model.values import seed_number
 from railsim.scenarios.presets import is_preset_name, preset
-from railsim.scenarios.reading import read_scenario
-from railsim.sim.simulator import View
+from railsim.scenarios.reading import format_of, read_scenario
+from railsim.sim.simulator import Simulator, View
 
 AgentLike = str | Agent | Callable[[View], ArrayLike]
 
@@ -39,6 +41,14 @@ def load(source: PathLike, seed: int = 0) -> Scenario:
     scenario = read_scenario(source)
     warn_of_stranded_trains(scenario, source)
     return scenario
+
+
+def load_any(source: str, seed: int) -> Scenario | Episode | Simulator:
+    """Whatever a file holds."""
+    saved = None if is_preset_name(source) else format_of(source)
+    if saved == episode_format.FORMAT:
+        return Episode.load(source)
+    return Simulator.load(source) if saved == snapshot_format.FORMAT else load(source, seed)
 
 
 def run(

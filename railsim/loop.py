@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from railsim.episode import Breakdown, Episode, Plan, Route
 from railsim.model.scenario import Scenario
+from railsim.model.values import seed_number
 from railsim.sim.simulator import Simulator, View, state_of
 
 ProgressCallback = Callable[[int, int], None]
@@ -95,7 +96,7 @@ def play(
         events=tuple(events),
         plans=tuple(plans),
         agent=name,
-        seed=int(seed),
+        seed=seed_number(seed),
         replans=replans,
         seconds=seconds,
     )

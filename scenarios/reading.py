@@ -27,16 +27,23 @@ class _Signs(msgspec.Struct):
 
 def read_scenario(path: PathLike) -> Scenario:
     with located(path):
-        scenario = decode_any(read_uncompressed(path))
+        scenario = _decode(read_uncompressed(path))
     return scenario if scenario.name else scenario.replace(name=Path(path).name.partition(".")[0])
 
 
-def is_json(data: bytes) -> bool:
+def format_of(path: PathLike) -> Any:
+    """The `format` key of a JSON file, or None."""
+    with located(path):
+        data = read_uncompressed(path)
+        return decode_json(data, _Signs).format if _is_json(data) else None
+
+
+def _is_json(data: bytes) -> bool:
     return data.startswith(_TEXT_MARKS) or data[:4096].lstrip().startswith(b"{")
 
 
-def decode_any(data: bytes) -> Scenario:
-    if is_json(data):
+def _decode(data: bytes) -> Scenario:
+    if _is_json(data):
         signs = decode_json(data, _Signs)
         if signs.problem is not None:
             raise InputError("is a planning problem, not a scenario; `railsim solve` reads it")

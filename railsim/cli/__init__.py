@@ -12,7 +12,7 @@ from railsim.errors import InputError
 
 __all__ = ["main"]
 
-_COMMANDS: tuple[str, ...] = ("solve",)
+_COMMANDS = ("run", "generate", "render", "solve")
 _BAD_INPUT = 2
 
 

@@ -57,7 +57,8 @@ def _find(state: State, index: int, stuck: NDArray, seen_from: NDArray, pending:
     searches = 0
     for number in range(slot.episode.train_count):
         for action in range(LEFT, RIGHT + 1):
-            if stuck[number] and (first := _train_ahead(slot, number, action)) >= 0:
+            first = _train_ahead(slot, number, action) if stuck[number] else _NO_WAY
+            if first >= 0:
                 searches += 1
                 if _is_in_ring(slot, number, first, seen_from, pending, searches):
                     stuck[number] = False

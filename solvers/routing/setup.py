@@ -1,0 +1,139 @@
+"""Lays out an empty board for an episode."""
+
+import math
+from dataclasses import astuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from railsim.errors import InputError
+from railsim.graphs.distances import UNREACHABLE, distance_tables, number_distinct
+from railsim.graphs.network import NO_NODE, Network, network_of
+from railsim.heap import HEAP_ENTRY
+from railsim.model.codes import LEFT, RIGHT
+from railsim.model.scenario import Scenario
+from railsim.sim.simulator import View, state_of
+from railsim.sim.state import TARGET
+from railsim.solvers.routing.board import CONTEXT, GOAL, LABEL, ROW, RUN, SPAN, VISIT, Board
+from railsim.solvers.routing.costs import fill_outlooks
+from railsim.solvers.routing.spans import SPARE_ROOM, clear_rows
+
+_MOST_LABELS = 2**21
+_MOST_OUTLOOK_ENTRIES = 2**22
+_MOST_BYTES = 12 * 2**30
+_DETOUR_CELLS = 64
+
+
+def new_board(view: View, context_values: dict[str, float]) -> Board:
+    scenario, state = view.scenario, state_of(view)
+    network = network_of(scenario.track)
+    trains, platforms = state.trains[0], state.platforms[0]
+    runs, goals = np.zeros(len(trains), RUN), np.zeros(len(platforms), GOAL)
+    distances = _distances(scenario, network, platforms, runs, goals)
+    _fill_runs(scenario, trains, distances, runs, context_values["arrival_value"])
+    _share_out_storage(trains, platforms, distances, goals, runs)
+    visit_count = 2 * int((runs["capacity"] + 1).sum())
+    span_count = visit_count * 3 // 4 + network.resource_count * (SPARE_ROOM + 1)
+    _check_memory(visit_count * VISIT.itemsize + span_count * SPAN.itemsize)
+
+    context = np.zeros(1, CONTEXT)
+    for name in ("now", "horizon", "cell_length", "acceleration", "braking"):
+        context[name] = state.episodes[name]
+    context["weights"] = astuple(scenario.rewards)
+    for name, value in context_values.items():
+        context[name] = value
+    stop_platforms = int(np.count_nonzero(platforms["stop"] != TARGET))
+    stride = context["outlook_stride"] = 1 + stop_platforms * scenario.horizon // _MOST_OUTLOOK_ENTRIES
+
+    board = Board(
+        context=context,
+        trains=trains,
+        platforms=platforms,
+        nodes=network.nodes,
+        successors=_successors(network),
+        distances=distances,
+        goals=goals,
+        outlooks=np.empty((stop_platforms, scenario.horizon // stride + 1), np.float32),
+        runs=runs,
+        visits=np.zeros(visit_count, VISIT),
+        rows=np.zeros(network.resource_count, ROW),
+        spans=np.zeros(span_count, SPAN),
+        labels=np.zeros(_MOST_LABELS, LABEL),
+        heap=np.zeros(_MOST_LABELS, HEAP_ENTRY),
+        stack=np.zeros(len(trains), np.int32),
+        deadlines=np.zeros(runs["capacity"].max(), np.int32),
+    )
+    fill_outlooks(board)
+    clear_plan(board)
+    return board
+
+
+def clear_plan(board: Board) -> None:
+    runs = board.runs
+    runs["head"] = runs["end"] = runs["storage"]
+    runs["cost"], runs["pending"] = runs["cancel_cost"], True
+    clear_rows(board.rows, board.spans)
+
+
+def _check_memory(size: int) -> None:
+    if size > _MOST_BYTES:
+        raise InputError(
+            f"the dispatcher would need {size >> 30} GB for this scenario; its limit is {_MOST_BYTES >> 30} GB"
+        )
+
+
+def _successors(network: Network) -> NDArray[np.int32]:
+    ahead = -np.sort(-network.nodes["moves"][:, LEFT : RIGHT + 1], axis=1)
+    ahead[:, 1:][ahead[:, 1:] == ahead[:, :-1]] = NO_NODE
+    return np.ascontiguousarray(-np.sort(-ahead, axis=1))
+
+
+def _distances(
+    scenario: Scenario, network: Network, platforms: NDArray, runs: NDArray, goals: NDArray
+) -> NDArray:
+    """A table for each distinct target, then one for each distinct platform of a stop."""
+    targets, runs["target_table"] = number_distinct(train.target for train in scenario.trains)
+    at_stops = platforms["stop"] != TARGET
+    nodes, tables = np.unique(platforms["node"][at_stops], return_inverse=True)
+    goals["table"][at_stops], goals["outlook"][at_stops] = len(targets) + tables, range(len(tables))
+    _check_memory(4 * (len(targets) + len(nodes)) * len(network.nodes))
+    single = [node[node != NO_NODE] for node in nodes[:, None]]
+    return distance_tables(network, [*map(network.nodes_at, targets), *single])
+
+
+def _fill_runs(
+    scenario: Scenario, trains: NDArray, distances: NDArray, runs: NDArray, arrival_value: float
+) -> None:
+    rewards = scenario.rewards
+    lengths = distances[runs["target_table"], trains["start"]].tolist()
+    for run, train, length in zip(runs, scenario.trains, lengths, strict=True):
+        run["pace"], run["stop_count"] = 1 / train.speed, len(train.stops)
+        # Changing speed over n steps loses about (n - 1) / 2 of them.
+        changes = [train.speed / change for change in (scenario.acceleration, scenario.braking) if change]
+        run["halt_steps"] = 1 + min(
+            math.ceil(sum(max(steps - 1, 0) for steps in changes) / 2), scenario.horizon
+        )
+        running_time = 0 if length == UNREACHABLE else math.ceil((length + 1) / train.speed)
+        penalty = rewards.cancellation_factor * (running_time + rewards.cancellation_buffer)
+        run["cancel_cost"] = arrival_value + min(
+            penalty + rewards.stop_not_served * len(train.stops), scenario.horizon
+        )
+
+
+def _share_out_storage(
+    trains: NDArray, platforms: NDArray, distances: NDArray, goals: NDArray, runs: NDArray
+) -> None:
+    """A path may be as long as the way through all stops, plus the longest way to the target."""
+    farthest = np.array([table.max(initial=0, where=table != UNREACHABLE) for table in distances])
+    capacity = farthest[runs["target_table"]].astype(np.int64) + _DETOUR_CELLS
+    for number in np.flatnonzero(runs["stop_count"]).tolist():
+        own = slice(trains["first_platform"][number], trains["end_platform"][number])
+        origins = [trains["start"][number]]
+        for stop in range(runs["stop_count"][number]):
+            chosen = (platforms["stop"][own] == stop) & (platforms["node"][own] != NO_NODE)
+            legs = distances[np.ix_(goals["table"][own][chosen], origins)]
+            capacity[number] += legs.max(initial=0, where=legs != UNREACHABLE)
+            origins = platforms["node"][own][chosen].tolist() or origins
+    _check_memory(2 * int(capacity.sum()) * VISIT.itemsize)
+    runs["capacity"] = capacity
+    runs["storage"] = np.cumsum(2 * (capacity + 1)) - 2 * (capacity + 1)
