@@ -1,0 +1,77 @@
+"""Who rides which train once the stops are fixed: an exact linear programme."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from railsim.solvers.highs import Model
+from railsim.solvers.stops.line import Bools, Floats, Ints, Line
+
+_TOLERANCE = 1e-8
+
+
+class Rides(NamedTuple):
+    """A variable for each trip on each train that can carry it, and the rows that bind those."""
+
+    trip: Ints
+    train: Ints
+    by_trip: Any
+    """Sparse: sums the rides of each trip."""
+    by_segment: Any
+    """Sparse: sums the rides in each train, class and segment."""
+    seats: Floats
+    """The limit on each row of `by_segment`."""
+
+
+def possible_rides(line: Line, plan: Bools) -> Rides:
+    from scipy import sparse
+
+    trips, segments = line.trips, line.station_count - 1
+    serves = plan[:, trips.origin] & plan[:, trips.destination] & (line.seats[:, trips.travel_class] > 0)
+    train, trip = np.nonzero(serves)
+    along = np.arange(segments)
+    ride, segment = np.nonzero((trips.origin[trip, None] <= along) & (along < trips.destination[trip, None]))
+    cabin = np.ravel_multi_index((train, trips.travel_class[trip]), line.seats.shape)
+    seats = np.repeat(line.seats.ravel(), segments)
+
+    def sums(rows: Ints, columns: Ints, row_count: int) -> Any:
+        return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(row_count, len(trip)))
+
+    by_trip = sums(trip, np.arange(len(trip)), len(trips.origin))
+    return Rides(trip, train, by_trip, sums(cabin[ride] * segments + segment, ride, len(seats)), seats)
+
+
+def seat_most(line: Line, plan: Bools) -> Floats:
+    """(trips, trains): passengers, with as few as possible left behind."""
+    rides = possible_rides(line, plan)
+    model = Model(maximise=True, primal_feasibility_tolerance=_TOLERANCE)
+    model.add_columns(np.ones(len(rides.trip)))
+    model.add_rows(rides.by_trip, upper=line.trips.passengers)
+    model.add_rows(rides.by_segment, upper=rides.seats)
+    carried = np.zeros((len(line.trips.origin), line.train_count))
+    carried[rides.trip, rides.train] = model.solve().values
+    return carried
+
+
+def left_behind(line: Line, carried: Floats) -> Floats:
+    """(trips,): the passengers without a seat, rounding noise aside."""
+    missing = line.trips.passengers - carried.sum(axis=1)
+    return np.where(missing > _TOLERANCE + 1e-12 * line.trips.passengers, missing, 0.0)
+
+
+def seat_everyone(line: Line, plan: Bools) -> Floats | None:
+    """(trips, trains): passengers, or None if these stops cannot serve them all."""
+    if (plan == plan[0]).all():
+        carried = _share_by_seats(line, plan[0])
+        if carried is not None:
+            return carried
+    carried = seat_most(line, plan)
+    return None if left_behind(line, carried).any() else carried
+
+
+def _share_by_seats(line: Line, stops: Bools) -> Floats | None:
+    """Trains with the same stops act as one large train, so a large fleet needs no programme."""
+    trips, fleet = line.trips, line.seats.sum(axis=0)
+    if not (stops[trips.origin] & stops[trips.destination]).all() or (line.traffic > fleet[:, None]).any():
+        return None
+    return (trips.passengers / fleet[trips.travel_class])[:, None] * line.seats.T[trips.travel_class]

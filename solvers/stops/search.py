@@ -1,0 +1,63 @@
+"""The default method: the tree, local search and the station search take turns on one standing.
+
+Turns are dealt by work and never by the clock, so a longer run only continues a shorter one.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from railsim.errors import InputError
+from railsim.solvers.budget import Budget
+from railsim.solvers.stops import station_search
+from railsim.solvers.stops.annealing import Annealer
+from railsim.solvers.stops.bits import MOST_MEMBERS
+from railsim.solvers.stops.line import Bools
+from railsim.solvers.stops.standing import Standing, Steps
+from railsim.solvers.stops.tree import Tree
+
+_HEAD_START = 20
+"""The tree waits for this much work, because its warm start takes its scale from the best plan."""
+_FEW_CHOICES = 90
+"""With at most this many optional stops, the station search is the likeliest to finish."""
+
+
+@dataclass
+class _Worker:
+    steps: Steps
+    share: Callable[[], float]
+    waits_until: float = 0.0
+
+
+def search(standing: Standing, budget: Budget, hint: Bools | None) -> None:
+    """Improve the standing until it is proven or the budget is spent. `hint` is a plan to repair."""
+    workers = _workers(standing, budget, hint)
+    while workers and not standing.proven and not budget.exhausted:
+        worker = min(workers, key=lambda candidate: candidate.waits_until)
+        work = next(worker.steps, None)
+        if work is None:
+            workers.remove(worker)
+            continue
+        worker.waits_until += work / worker.share()
+        budget.spend(work)
+        budget.report(standing.cost, standing.bound)
+
+
+def _workers(standing: Standing, budget: Budget, hint: Bools | None) -> list[_Worker]:
+    line = standing.line
+    if line.station_count > MOST_MEMBERS:
+        raise InputError(
+            f"the line has {line.station_count} stations, and the default method takes "
+            f"at most {MOST_MEMBERS}; use the method 'mip'"
+        )
+    workers, annealer = [], None
+    if line.train_count <= MOST_MEMBERS:
+        annealer = Annealer(standing)
+        if hint is not None:
+            annealer.suggest(hint)
+        workers.append(_Worker(annealer.steps(), lambda: 1.0))
+    tree = Tree(standing, lambda: budget.exhausted, annealer.suggest if annealer else lambda _: None)
+    workers.append(_Worker(tree.steps(), lambda: 1.0, _HEAD_START))
+    if station_search.suits(line):
+        share = 3.0 if (line.allowed & ~line.required).sum() <= _FEW_CHOICES else 0.15
+        workers.append(_Worker(station_search.StationSearch(standing).steps(), lambda: share))
+    return workers
