@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from railsim.solvers.blocking.columns import Columns, chosen_columns, ones, staying_columns
-from railsim.solvers.blocking.cycles import find_cuts
+from railsim.solvers.blocking.separation import find_cuts
 from railsim.solvers.blocking.duals import prove, unrestricted
 from railsim.solvers.blocking.lagrangian import Relaxation
 from railsim.solvers.blocking.network import Network, starts
