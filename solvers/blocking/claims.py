@@ -13,9 +13,10 @@ from scipy import sparse
 
 from railsim.solvers.blocking.columns import Columns, ones
 from railsim.solvers.blocking.network import Network
+from railsim.solvers.blocking.ragged import ranges, ranks
 
-FRACTIONAL = 0.02
-_LOOSEST = 0.45
+_FRACTIONAL = 0.02
+_LOOSEST = 0.7
 _MOST_BLOCKS = 4
 _MOST_PATHS = 12
 _MOST_PAIRS = 12
@@ -31,7 +32,7 @@ class Claims(NamedTuple):
 
 
 def list_claims(network: Network, columns: Columns, shares: np.ndarray, built: np.ndarray) -> Claims:
-    fractional = (built > FRACTIONAL) & (built < 1 - FRACTIONAL)
+    fractional = (built > _FRACTIONAL) & (built < 1 - _FRACTIONAL)
     parts = [*_of_commodities(network, columns, shares, built, fractional), *_of_blocks(network, built, fractional)]
     blocks, rows, odd, looseness = zip(*parts, strict=True)
     return Claims(
@@ -50,11 +51,11 @@ def _of_commodities(
     pair, column = columns.uses()
     use = np.bincount(pair, shares[column], pair_count)
     slack = built[network.pair_block] - use
-    pairs = np.flatnonzero((use > FRACTIONAL) & (slack < _LOOSEST) & fractional[network.pair_block])
-    pairs = pairs[_ranks(network.pair_commodity[pairs], -use[pairs]) < _MOST_PAIRS]
+    pairs = np.flatnonzero((use > _FRACTIONAL) & (slack < _LOOSEST) & fractional[network.pair_block])
+    pairs = pairs[ranks(network.pair_commodity[pairs], -use[pairs]) < _MOST_PAIRS]
     commodity = network.pair_commodity[pairs]
     # A commodity's largest shares, and for each pair a bit for each of those paths that uses it.
-    rank = _ranks(columns.commodity, -shares)
+    rank = ranks(columns.commodity, -shares)
     large = rank < _MOST_PATHS
     path_shares = np.zeros((_MOST_PATHS, len(network.cars)))
     path_shares[rank[large], columns.commodity[large]] = shares[large]
@@ -63,7 +64,7 @@ def _of_commodities(
     end = np.searchsorted(commodity, commodity, side="right")
     subsets, odd_paths, total_slack = np.arange(len(pairs))[:, None], users, slack[pairs]
     for size in range(2, _MOST_BLOCKS + 1):
-        smaller, added = _ranges(subsets[:, -1] + 1, end[subsets[:, -1]])
+        smaller, added = ranges(subsets[:, -1] + 1, end[subsets[:, -1]])
         tight = total_slack[smaller] + slack[pairs[added]] < _LOOSEST
         smaller, added = smaller[tight], added[tight]
         subsets = np.column_stack([subsets[smaller], added])
@@ -101,18 +102,3 @@ def _of_blocks(network: Network, built: np.ndarray, fractional: np.ndarray) -> I
 
 def _row_count(network: Network) -> int:
     return len(network.pair_block) + len(network.cars) + len(network.max_blocks)
-
-
-def _ranks(owners: np.ndarray, keys: np.ndarray) -> np.ndarray:
-    """Each item's place by `keys` among those of its owner."""
-    order = np.lexsort((keys, owners))
-    ranks = np.empty(len(order), int)
-    ranks[order] = np.arange(len(order)) - np.searchsorted(owners[order], owners[order])
-    return ranks
-
-
-def _ranges(begins: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Every number of every range: which range it is of, and the number."""
-    counts = ends - begins
-    which = np.repeat(np.arange(len(counts)), counts)
-    return which, np.arange(len(which)) + (begins - np.cumsum(counts) + counts)[which]

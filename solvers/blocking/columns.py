@@ -8,6 +8,8 @@ from scipy import sparse
 from railsim.solvers.blocking.network import Network
 from railsim.solvers.blocking.pricing import NONE, Paths
 
+NEGLIGIBLE_SHARE = 1e-8
+
 
 class Columns(NamedTuple):
     commodity: np.ndarray
@@ -40,6 +42,10 @@ class Columns(NamedTuple):
         column, hop = np.nonzero(self.pairs != NONE)
         return self.pairs[column, hop], column
 
+    def blocks(self, network: Network) -> np.ndarray:
+        """A mask of the blocks that any column uses."""
+        return np.bincount(network.pair_block[self.uses()[0]], minlength=len(network.block_from)) > 0
+
     def costs(self, network: Network) -> np.ndarray:
         pair, column = self.uses()
         yard = network.block_from[network.pair_block[pair]]
@@ -60,6 +66,18 @@ class Columns(NamedTuple):
         pair, column = self.uses()
         places = network.block_from[network.pair_block[pair]], column
         return sparse.csr_array((network.cars[self.commodity[column]], places), (len(network.max_cars), self.size))
+
+
+class Flows(NamedTuple):
+    """The columns that carry cars, and the share of its commodity that each carries."""
+
+    columns: Columns
+    shares: np.ndarray
+
+
+def positive_flows(columns: Columns, shares: np.ndarray) -> Flows:
+    used = np.flatnonzero(shares > NEGLIGIBLE_SHARE)
+    return Flows(columns.take(used), shares[used])
 
 
 def chosen_columns(paths: Paths, commodities: np.ndarray | None = None) -> Columns:

@@ -123,5 +123,5 @@ def _search(
         elif cost < best:
             paths.value[commodity], paths.routing[commodity] = cost, routing
             for hop in range(paths.pairs.shape[1]):
-                paths.pairs[commodity, hop] = charges.stack[depth - hop].pair if hop <= depth else NONE
+                paths.pairs[commodity, hop] = charges.stack[hop].pair if hop <= depth else NONE
     return steps <= _MOST_STEPS

@@ -10,12 +10,12 @@ import numpy as np
 
 from railsim.jit import allocating_helper, allocating_kernel
 from railsim.solvers.blocking.claims import Claims
-from railsim.solvers.blocking.network import starts
+from railsim.solvers.blocking.ragged import starts
 from railsim.solvers.blocking.pricing import NONE
 
-_LENGTH_OF_A_HOP = 0.01
+_LENGTH_OF_A_HOP = 0.015
 _LONGEST_HALF = 16
-_MOST_SOURCES = 3000
+_MOST_SOURCES = 1000
 _EDGE = np.dtype([("length", float), ("head", np.int32), ("claim", np.int32)], align=True)
 _LABEL = np.dtype([("distance", float), ("previous", np.int32), ("claim", np.int32)], align=True)
 

@@ -5,13 +5,14 @@ joins two stops of a routing. A *pair* is a commodity with a block that one of i
 Costs here leave out what no plan avoids.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from railsim.errors import InputError
-from railsim.solvers.blocking.problem import Problem
+from railsim.solvers.blocking.problem import Problem, Yard
+from railsim.solvers.blocking.ragged import owners, starts
 from railsim.solvers.blocking.routings import Routings
 
 _MAX_LEGS = 30_000_000
@@ -85,6 +86,19 @@ class Network(NamedTuple):
         """No plan costs more, so a bound above this proves that there is none."""
         return float(self.worst_path_costs.sum() + self.block_cost.clip(min=0).sum() + self.fixed_cost)
 
+    @property
+    def has_costs(self) -> bool:
+        parts = self.handling_cost, self.detour_cost, self.block_cost, self.stay_cost[np.isfinite(self.stay_cost)]
+        return any(part.any() for part in parts)
+
+    @property
+    def pricing_work(self) -> float:
+        return 0.05 + 4e-6 * len(self.leg_pair)
+
+    def fits(self, plan: np.ndarray) -> bool:
+        """Whether no yard builds too many of these blocks."""
+        return bool((np.bincount(self.block_from[plan], minlength=len(self.max_blocks)) <= self.max_blocks).all())
+
     def find_blocks(self, ends: Collection[tuple[int, int]]) -> np.ndarray:
         """A mask of the blocks with these yards at their ends."""
         yards = len(self.max_blocks)
@@ -105,11 +119,13 @@ class Network(NamedTuple):
         )
 
 
-def build_network(problem: Problem, routings: Routings) -> Network:
-    yard_count, commodity_count = len(problem.yards), len(problem.commodities)
+def build_network(problem: Problem, routings: Routings, yards: Sequence[Yard] | None = None) -> Network:
+    """`yards` take the place of the problem's own, to try other limits."""
+    yards = problem.yards if yards is None else yards
+    yard_count, commodity_count = len(yards), len(problem.commodities)
     cars = np.array([commodity.cars for commodity in problem.commodities], float)
-    max_blocks = _limits([yard.max_blocks for yard in problem.yards], yard_count)
-    max_cars = _limits([yard.max_cars for yard in problem.yards], cars.sum() + 1)
+    max_blocks = _limits([yard.max_blocks for yard in yards], yard_count)
+    max_cars = _limits([yard.max_cars for yard in yards], cars.sum() + 1)
     routing_commodity = owners(routings.start)
     stop_start, stop_yard = _stops(routings, can_sort=max_blocks > 0)
     leg_start, leg_from, leg_to = _legs(stop_start)
@@ -132,7 +148,7 @@ def build_network(problem: Problem, routings: Routings) -> Network:
     return Network(
         max_blocks=_indices(max_blocks),
         max_cars=max_cars,
-        handling_cost=np.array([yard.handling_cost for yard in problem.yards], float),
+        handling_cost=np.array([yard.handling_cost for yard in yards], float),
         block_start=starts(block_from, yard_count),
         block_from=_indices(block_from),
         block_to=_indices(block_to),
@@ -154,16 +170,6 @@ def build_network(problem: Problem, routings: Routings) -> Network:
         fixed_cost=0.0,
         whole=bool(problem.whole),
     )
-
-
-def owners(start: np.ndarray) -> np.ndarray:
-    """For each item, the owner whose range holds it."""
-    return np.repeat(np.arange(len(start) - 1, dtype=np.int32), np.diff(start))
-
-
-def starts(sorted_owners: np.ndarray, count: int) -> np.ndarray:
-    """The reverse of `owners`."""
-    return _indices(np.searchsorted(sorted_owners, np.arange(count + 1)))
 
 
 def _stops(routings: Routings, can_sort: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -16,7 +16,7 @@ class Paths(NamedTuple):
     routing: np.ndarray
     """NONE where the cars stay behind."""
     pairs: np.ndarray
-    """(paths, longest path): the pairs used, from the last to the first, and then NONE."""
+    """(paths, longest path): the pairs used, in order, and then NONE."""
     value: np.ndarray
     """The cost with all tolls and prices; infinite where there is no choice."""
 
@@ -105,6 +105,6 @@ def _trace(
 ) -> None:
     pairs[:] = NONE
     later = last
-    for hop in range(handlings + 1):
+    for hop in range(handlings, -1, -1):
         pairs[hop] = network.leg_pair[network.leg_start[first + stop] + later - stop - 1]
-        later, stop = stop, labels.previous[handlings - hop, stop]
+        later, stop = stop, labels.previous[hop, stop]

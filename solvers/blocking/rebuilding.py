@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from railsim.jit import helper, inline, kernel
-from railsim.solvers.blocking.network import Network, owners, starts
+from railsim.solvers.blocking.network import Network
+from railsim.solvers.blocking.ragged import owners, starts
 from railsim.solvers.blocking.pricing import NONE
 from railsim.solvers.blocking.traffic import Traffic, cost_avoiding, cost_over, reroute, toggle
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from railsim.solvers.blocking.columns import ones
+from railsim.solvers.blocking.columns import Columns, ones
 from railsim.solvers.blocking.network import Network
 from railsim.solvers.blocking.pricing import NONE
 
@@ -57,6 +57,19 @@ def linking_rows(network: Network, pairs: np.ndarray) -> Rows:
     )
 
 
+def violated_links(network: Network, columns: Columns, shares: np.ndarray, built: np.ndarray) -> np.ndarray:
+    """The pairs whose linking rows this solution breaks."""
+    pair, column = columns.uses()
+    pairs, place = np.unique(pair, return_inverse=True)
+    return pairs[np.bincount(place, shares[column], len(pairs)) > built[network.pair_block[pairs]] + 1e-7]
+
+
+def blocks_by_yard(network: Network) -> Any:
+    """(yards, blocks): the rows that limit each yard's blocks."""
+    count = len(network.block_from)
+    return ones(network.block_from, np.arange(count), (len(network.max_blocks), count))
+
+
 def zero_half_cuts(network: Network, chosen: Any, built: np.ndarray) -> Rows:
     """Chvátal-Gomory cuts: half the sum of some rows, rounded down.
 
@@ -67,9 +80,8 @@ def zero_half_cuts(network: Network, chosen: Any, built: np.ndarray) -> Rows:
     pair_count, block_count = len(network.pair_block), len(network.block_from)
     member_count = pair_count + len(network.cars)
     links, commodities, yards = chosen[:, :pair_count], chosen[:, pair_count:member_count], chosen[:, member_count:]
-    yard_blocks = ones(network.block_from, np.arange(block_count), (len(network.max_blocks), block_count))
     links = links.tocoo()
-    doubled = (yards @ yard_blocks - ones(links.row, network.pair_block[links.col], (chosen.shape[0], block_count))).tocsr()
+    doubled = (yards @ blocks_by_yard(network) - ones(links.row, network.pair_block[links.col], (chosen.shape[0], block_count))).tocsr()
     # An odd coefficient loses less by rounding up, with the help of `built <= 1`, where the block is mostly built.
     raised = doubled.copy()
     raised.data = doubled.data % 2 * (built[doubled.indices] > 0.5)

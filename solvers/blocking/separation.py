@@ -19,8 +19,9 @@ from railsim.solvers.blocking.pricing import NONE
 from railsim.solvers.blocking.regions import Regions
 from railsim.solvers.blocking.rows import Rows, zero_half_cuts
 
-class S:
-    region=400; cover=6; noise=.03; ex=.5; stages=3
+_BLOCKS_IN_A_REGION = 150
+_REGIONS_FOR_A_BLOCK = 4
+_NOISE = 0.03
 _LEAST_VIOLATION = 0.02
 _MOST_CLAIMS = 24
 _MOST_FOUND = 4000
@@ -39,7 +40,7 @@ class _Basis(NamedTuple):
 
 
 def find_cuts(
-    network: Network, columns: Columns, shares: np.ndarray, built: np.ndarray, random: np.random.Generator, most=0
+    network: Network, columns: Columns, shares: np.ndarray, built: np.ndarray, random: np.random.Generator
 ) -> Rows:
     used = np.flatnonzero(shares > 1e-4)
     columns, shares = columns.take(used), shares[used]
@@ -55,6 +56,11 @@ def find_cuts(
     # Both searches may find one cut, and two cuts that weigh the same at random are the same.
     distinct = np.unique(rows @ random.integers(2**40, size=rows.shape[1]), return_index=True)[1]
     return cuts.take(distinct[violation[distinct] > _LEAST_VIOLATION])
+
+
+def separation_work(built: np.ndarray) -> float:
+    fractional = int(np.count_nonzero((built > 0.02) & (built < 0.98)))
+    return 6 + 0.1 * fractional + 1e-4 * fractional * min(fractional, 1500)
 
 
 def _as_matrix(sets: np.ndarray, claims: Claims) -> Any:
@@ -76,10 +82,10 @@ def _eliminate_by_regions(network: Network, claims: Claims, built: np.ndarray, r
     regions, block_counts = Regions(network, built), np.diff(claims.blocks.indptr)
     start = claims.blocks.indptr.astype(np.int32)
     found = [np.empty((0, _MOST_CLAIMS), np.int32)]
-    for _ in range(int(S.cover * max(1, named.sum() / S.region))):
-        inside = named & np.isin(network.block_from, regions.draw(random, sizes, S.region))
+    for _ in range(int(_REGIONS_FOR_A_BLOCK * max(1, named.sum() / _BLOCKS_IN_A_REGION))):
+        inside = named & np.isin(network.block_from, regions.draw(random, sizes, _BLOCKS_IN_A_REGION))
         near = np.flatnonzero((claims.blocks @ ~inside == 0) & (claims.looseness < 1))
-        order = near[np.argsort(claims.looseness[near] + S.noise * block_counts[near] * random.random(len(near)))]
+        order = near[np.argsort(claims.looseness[near] + _NOISE * block_counts[near] * random.random(len(near)))]
         count = int(inside.sum())
         slots = (np.cumsum(inside, dtype=np.int32) - 1)[claims.blocks.indices]
         basis = _Basis(

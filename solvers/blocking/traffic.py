@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from railsim.jit import helper, inline, kernel
-from railsim.solvers.blocking.network import Network, owners, starts
+from railsim.solvers.blocking.network import Network
+from railsim.solvers.blocking.ragged import owners, starts
 from railsim.solvers.blocking.pricing import NONE
 
 
@@ -34,6 +35,9 @@ class Traffic(NamedTuple):
     """Finite: a penalty takes the place of a ban."""
     priced_cost: np.ndarray
     true_cost: np.ndarray
+    routing: np.ndarray
+    pairs: np.ndarray
+    """Those of its path, from the first to the last, and then NONE."""
     sorted_at: np.ndarray
     """The yards that put its cars into blocks, and then NONE."""
     # For each yard.
@@ -41,6 +45,8 @@ class Traffic(NamedTuple):
     prices: np.ndarray
     surcharge: np.ndarray
     """The rise of the price for each car above the limit, and its fall for each one below."""
+    stops_rerouted: np.ndarray
+    """One number, which counts the work done."""
 
 
 _BLOCK_LEG = np.dtype([("leaves", np.int32), ("reaches", np.int32), ("commodity", np.int32)])
@@ -68,10 +74,13 @@ def empty_traffic(network: Network) -> Traffic:
         stay_cost=np.zeros(commodities),
         priced_cost=np.zeros(commodities),
         true_cost=np.zeros(commodities),
+        routing=np.full(commodities, NONE, np.int32),
+        pairs=np.full((commodities, network.longest_path), NONE, np.int32),
         sorted_at=np.full((commodities, network.longest_path), NONE, np.int32),
         load=np.zeros(yards),
         prices=np.zeros(yards),
         surcharge=np.zeros(yards),
+        stops_rerouted=np.zeros(1, np.int64),
     )
 
 
@@ -107,13 +116,15 @@ def reroute(network: Network, traffic: Traffic, commodity: int) -> None:
     best, chosen = traffic.stay_cost[commodity], NONE
     for routing in range(network.routing_start[commodity], network.routing_start[commodity + 1]):
         first, last = network.stop_start[routing], network.stop_start[routing + 1] - 1
+        traffic.stops_rerouted[0] += last - first
         _price_stops(network, traffic, routing, cars)
         _fill_onward(network, traffic, first, last, limit)
         _fill_there(network, traffic, first, last, limit)
         if traffic.there[last, limit] < np.inf and cars * traffic.there[last, limit] < best:
             best, chosen = cars * traffic.there[last, limit], routing
     traffic.priced_cost[commodity], traffic.true_cost[commodity] = best, best
-    traffic.sorted_at[commodity] = NONE
+    traffic.routing[commodity] = chosen
+    traffic.pairs[commodity], traffic.sorted_at[commodity] = NONE, NONE
     if chosen != NONE:
         traffic.true_cost[commodity] = cars * _follow(network, traffic, commodity, chosen)
         _shift_load(traffic, commodity, cars)
@@ -217,7 +228,7 @@ def _fill_there(network: Network, traffic: Traffic, first: int, last: int, limit
 
 @inline
 def _follow(network: Network, traffic: Traffic, commodity: int, routing: int) -> float:
-    """Note the yards of the routing's cheapest path, and return its cost for one car without prices."""
+    """Note the routing's cheapest path, and return its cost for one car without prices."""
     stop, last = network.stop_start[routing], network.stop_start[routing + 1] - 1
     cost, limit = network.detour_cost[routing], network.max_handlings[commodity]
     for handlings in range(limit + 1):
@@ -228,6 +239,7 @@ def _follow(network: Network, traffic: Traffic, commodity: int, routing: int) ->
             rest = traffic.onward[later, limit - handlings]
             if rest < best or later == last:
                 best, following = rest, later
+        traffic.pairs[commodity, handlings] = network.leg_pair[network.leg_start[stop] + following - stop - 1]
         if following == last:
             break
         stop = following
