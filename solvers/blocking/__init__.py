@@ -1,7 +1,25 @@
 """Railroad blocking: which blocks each yard builds, and which of them each commodity's cars take."""
 
+from railsim.solvers.blocking.drawing import draw
+from railsim.solvers.blocking.generator import generate
 from railsim.solvers.blocking.problem import Commodity, Link, Problem, Yard, load
-from railsim.solvers.blocking.result import Result
+from railsim.solvers.blocking.result import BlockLoad, Flow, Result, YardUse
 from railsim.solvers.blocking.solving import solve
+from railsim.solvers.blocking.spreadsheets import export, load_tables
 
-__all__ = ["Commodity", "Link", "Problem", "Result", "Yard", "load", "solve"]
+__all__ = [
+    "BlockLoad",
+    "Commodity",
+    "Flow",
+    "Link",
+    "Problem",
+    "Result",
+    "Yard",
+    "YardUse",
+    "draw",
+    "export",
+    "generate",
+    "load",
+    "load_tables",
+    "solve",
+]

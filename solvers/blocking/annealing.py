@@ -9,8 +9,8 @@ import numpy as np
 
 from railsim.solvers.blocking.board import Board
 from railsim.solvers.blocking.columns import Columns
-from railsim.solvers.blocking.ragged import ranks
 from railsim.solvers.blocking.pricing import NONE
+from railsim.solvers.blocking.ragged import ranks
 from railsim.solvers.blocking.rebuilding import Heat, empty_savings, sweep
 from railsim.solvers.blocking.regions import Regions
 from railsim.solvers.blocking.traffic import adopt_plan, empty_traffic
@@ -106,7 +106,13 @@ class Annealer:
             if everywhere:
                 traffic.stale[number % 3 :: 3] = True  # Prices drift, and all commodities should notice.
             dice = random.random(len(built))
-            sweep(network, traffic, self._savings, Heat(heat * self._unit, preference, dice), random.permutation(yards))
+            sweep(
+                network,
+                traffic,
+                self._savings,
+                Heat(heat * self._unit, preference, dice),
+                random.permutation(yards),
+            )
             self._board.budget.spend(0.15 + 5e-5 * traffic.stops_rerouted[0] + 8e-5 * visits)
             traffic.stops_rerouted[0] = 0
             if best is None or self._score(self._measure()) < self._score(best):

@@ -65,7 +65,9 @@ class Board:
         network = self.network
         # An empty block is built only where dropping it would count as a change.
         plan = flows.columns.blocks(network) | (plan & (network.block_cost < 0))
-        cost = float(flows.columns.costs(network) @ flows.shares + network.block_cost @ plan + network.fixed_cost)
+        cost = float(
+            flows.columns.costs(network) @ flows.shares + network.block_cost @ plan + network.fixed_cost
+        )
         if cost < self.cost * (1 - 1e-12):
             self.cost, self.plan, self.flows = cost, plan, flows
             self.report()

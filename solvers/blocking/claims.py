@@ -33,7 +33,10 @@ class Claims(NamedTuple):
 
 def list_claims(network: Network, columns: Columns, shares: np.ndarray, built: np.ndarray) -> Claims:
     fractional = (built > _FRACTIONAL) & (built < 1 - _FRACTIONAL)
-    parts = [*_of_commodities(network, columns, shares, built, fractional), *_of_blocks(network, built, fractional)]
+    parts = [
+        *_of_commodities(network, columns, shares, built, fractional),
+        *_of_blocks(network, built, fractional),
+    ]
     blocks, rows, odd, looseness = zip(*parts, strict=True)
     return Claims(
         sparse.vstack(blocks, format="csr"),
@@ -90,7 +93,12 @@ def _of_blocks(network: Network, built: np.ndarray, fractional: np.ndarray) -> I
     rounded = built > 0.5
     error = np.abs(built - rounded)
     no_rows = sparse.csr_array((len(blocks), _row_count(network)))
-    yield Claims(ones(np.arange(len(blocks)), blocks, (len(blocks), len(built))), no_rows, rounded[blocks], error[blocks])
+    yield Claims(
+        ones(np.arange(len(blocks)), blocks, (len(blocks), len(built))),
+        no_rows,
+        rounded[blocks],
+        error[blocks],
+    )
     places = network.max_blocks - np.bincount(network.block_from, rounded & ~fractional, len(yards))
     yield Claims(
         ones(network.block_from[blocks], blocks, (len(yards), len(built))),

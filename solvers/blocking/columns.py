@@ -59,13 +59,17 @@ class Columns(NamedTuple):
         pair, column = self.uses()
         pair_count = len(network.pair_block)
         rows = np.concatenate([pair, pair_count + self.commodity])
-        return ones(rows, np.concatenate([column, np.arange(self.size)]), (pair_count + len(network.cars), self.size))
+        return ones(
+            rows, np.concatenate([column, np.arange(self.size)]), (pair_count + len(network.cars), self.size)
+        )
 
     def loads(self, network: Network) -> Any:
         """(yards, columns): the cars that a column puts into blocks at a yard."""
         pair, column = self.uses()
         places = network.block_from[network.pair_block[pair]], column
-        return sparse.csr_array((network.cars[self.commodity[column]], places), (len(network.max_cars), self.size))
+        return sparse.csr_array(
+            (network.cars[self.commodity[column]], places), (len(network.max_cars), self.size)
+        )
 
 
 class Flows(NamedTuple):

@@ -9,8 +9,8 @@ from railsim.errors import InputError
 from railsim.solvers.blocking.board import Board
 from railsim.solvers.blocking.columns import Columns, ones, positive_flows, staying_columns
 from railsim.solvers.blocking.network import Network
-from railsim.solvers.blocking.ragged import owners, ranges
 from railsim.solvers.blocking.pricing import NONE
+from railsim.solvers.blocking.ragged import owners, ranges
 from railsim.solvers.blocking.rows import blocks_by_yard, linking_rows
 from railsim.solvers.highs import Model
 
@@ -26,8 +26,8 @@ def solve_compact(board: Board) -> None:
     model = _build_model(network, columns)
     if board.flows is not None:
         share_of = dict(zip(board.flows.columns.keys().tolist(), board.flows.shares, strict=True))
-        shares = [share_of.get(key, 0.0) for key in columns.keys().tolist()]
-        model.set_start(np.arange(model.column_count), np.append(board.plan, shares))
+        start = [share_of.get(key, 0.0) for key in columns.keys().tolist()]
+        model.set_start(np.arange(model.column_count), np.append(board.plan, start))
     constant = network.fixed_cost + network.unavoidable_cost
     model.highs.changeObjectiveOffset(constant)  # So that HiGHS measures its gap on the whole cost.
     solution = model.solve(
@@ -89,5 +89,7 @@ def _build_model(network: Network, columns: Columns) -> Model:
         format="csr",
     )
     model.add_rows(matrix[: len(network.cars)], 1, 1)
-    model.add_rows(matrix[len(network.cars) :], upper=np.concatenate([network.max_blocks, network.max_cars, links.limit]))
+    model.add_rows(
+        matrix[len(network.cars) :], upper=np.concatenate([network.max_blocks, network.max_cars, links.limit])
+    )
     return model

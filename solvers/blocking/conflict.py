@@ -41,7 +41,9 @@ def find_plain_conflict(problem: Problem) -> Conflict | None:
     for yard in (yard for yard in problem.yards if yard.name in cars):
         blocks = max(direct[yard.name], 1)
         if yard.max_cars is not None and cars[yard.name] > yard.max_cars * (1 + 1e-9):
-            causes[yard.name] = f"sends {cars[yard.name]:.12g} cars of its own, but its max_cars is {yard.max_cars:.12g}"
+            causes[yard.name] = (
+                f"sends {cars[yard.name]:.12g} cars of its own, but its max_cars is {yard.max_cars:.12g}"
+            )
         elif yard.max_blocks is not None and blocks > yard.max_blocks:
             need = "a block" if blocks == 1 else f"{blocks} direct blocks"
             causes[yard.name] = f"needs {need} for its own cars, but its max_blocks is {yard.max_blocks}"
@@ -71,7 +73,9 @@ def find_conflict(problem: Problem, routings: Routings, budget: Budget) -> Confl
     return Conflict(tuple(dict.fromkeys(yard.name for yard, _ in named)), reason)
 
 
-def _is_infeasible(problem: Problem, routings: Routings, limits: set[_Limit], budget: Budget, work: float) -> bool:
+def _is_infeasible(
+    problem: Problem, routings: Routings, limits: set[_Limit], budget: Budget, work: float
+) -> bool:
     yards = [
         msgspec.structs.replace(yard, **{kind: None for kind in _KINDS if (index, kind) not in limits})
         for index, yard in enumerate(problem.yards)

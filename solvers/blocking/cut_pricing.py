@@ -44,7 +44,9 @@ def list_charges(network: Network, cuts: Rows, amounts: np.ndarray) -> Charges:
 
 
 @kernel
-def charge_paths(network: Network, tolls: np.ndarray, prices: np.ndarray, charges: Charges, paths: Paths) -> None:
+def charge_paths(
+    network: Network, tolls: np.ndarray, prices: np.ndarray, charges: Charges, paths: Paths
+) -> None:
     """Correct what `price_paths` found. A search that runs too long leaves a lower bound as the value."""
     for commodity in range(len(network.cars)):
         free_of_charge, due = paths.value[commodity], 0.0
@@ -92,7 +94,9 @@ def _bound_rest(
         for later in range(stop + 1, last):
             step = tolls[network.leg_pair[legs + later]] + charges.sorting_cost[later]
             for left in range(limit):
-                charges.rest[stop, left + 1] = min(charges.rest[stop, left + 1], step + charges.rest[later, left])
+                charges.rest[stop, left + 1] = min(
+                    charges.rest[stop, left + 1], step + charges.rest[later, left]
+                )
 
 
 @inline
@@ -110,7 +114,12 @@ def _search(
             _count(charges, frame.pair)
         frame.later, frame.pair, steps = frame.later - 1, NONE, steps + 1
         hopeless = frame.cost + charges.rest[frame.stop, limit - depth] >= best
-        if hopeless or frame.later == frame.stop or (depth == limit and frame.later < last) or steps > _MOST_STEPS:
+        if (
+            hopeless
+            or frame.later == frame.stop
+            or (depth == limit and frame.later < last)
+            or steps > _MOST_STEPS
+        ):
             depth -= 1
             continue
         frame.pair = network.leg_pair[network.leg_start[first + frame.stop] + frame.later - frame.stop - 1]

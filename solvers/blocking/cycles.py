@@ -10,8 +10,8 @@ import numpy as np
 
 from railsim.jit import allocating_helper, allocating_kernel
 from railsim.solvers.blocking.claims import Claims
-from railsim.solvers.blocking.ragged import starts
 from railsim.solvers.blocking.pricing import NONE
+from railsim.solvers.blocking.ragged import starts
 
 _LENGTH_OF_A_HOP = 0.015
 _LONGEST_HALF = 16
@@ -37,12 +37,16 @@ def find_odd_cycles(claims: Claims, random: np.random.Generator) -> np.ndarray:
     order = np.lexsort((edges["length"], tails))
     sources = 2 * random.permutation(len(blocks))[:_MOST_SOURCES]
     cycles = np.full((len(sources), 2 * _LONGEST_HALF + 1), NONE, np.int32)
-    _search(starts(tails[order], len(blocks)), edges[order], sources, np.zeros(2 * len(blocks), _LABEL), cycles)
+    _search(
+        starts(tails[order], len(blocks)), edges[order], sources, np.zeros(2 * len(blocks), _LABEL), cycles
+    )
     return cycles[cycles[:, 0] != NONE]
 
 
 @allocating_kernel
-def _search(start: np.ndarray, edges: np.ndarray, sources: np.ndarray, labels: np.ndarray, cycles: np.ndarray) -> None:
+def _search(
+    start: np.ndarray, edges: np.ndarray, sources: np.ndarray, labels: np.ndarray, cycles: np.ndarray
+) -> None:
     """Dijkstra's method from each source, as far as half the shortest cycle so far."""
     for row, source in enumerate(sources):
         for label in labels:

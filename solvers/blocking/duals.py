@@ -43,7 +43,9 @@ def unrestricted(network: Network) -> Restrictions:
     return Restrictions(np.zeros(len(network.block_from), bool), np.ones(len(network.block_from), bool))
 
 
-def prove(network: Network, within: Restrictions, rows: Rows, row_duals: np.ndarray, prices: np.ndarray) -> Proof:
+def prove(
+    network: Network, within: Restrictions, rows: Rows, row_duals: np.ndarray, prices: np.ndarray
+) -> Proof:
     """The Lagrangian bound, which is valid for any duals that are not negative, however inexact."""
     network = network._replace(stay_cost=within.stay_cost(network))
     is_link = rows.linked_pair != NONE
@@ -72,6 +74,8 @@ def _place_values(network: Network, within: Restrictions, block_costs: np.ndarra
     free = within.upper & ~within.lower
     earnings = np.where(free, -block_costs, 0).clip(min=0)
     ranked = np.append(earnings[np.lexsort((-earnings, network.block_from))], 0)
-    room = network.max_blocks - np.bincount(network.block_from[within.lower], minlength=len(network.max_blocks))
+    room = network.max_blocks - np.bincount(
+        network.block_from[within.lower], minlength=len(network.max_blocks)
+    )
     first_out = network.block_start[:-1] + room.clip(min=0)
     return ranked[np.where(first_out < network.block_start[1:], first_out, -1)]

@@ -1,4 +1,4 @@
-"""A bound at any size: the linking rows and the limits on cars are priced, and the prices rise by subgradients.
+"""A quick bound at any size: subgradient steps on prices for the linking rows and the limits on cars.
 
 What remains falls apart. Each commodity takes its cheapest path under the tolls on its pairs, and each
 yard builds the blocks that collect the most tolls. The best such bound is that of the LP with all paths.
@@ -67,7 +67,9 @@ class Relaxation:
         size = self._unit * first_step * (_LAST_STEP / first_step) ** done
         weight = max(_MEMORY[0] * (_MEMORY[1] / _MEMORY[0]) ** done, 1 / self._steps)
         price_paths(self.network, self.state.tolls, self.state.prices, self._labels, self.paths)
-        bound, self._live_count = _ascend(self.network, self.state, self.paths, self._live_count, size, weight)
+        bound, self._live_count = _ascend(
+            self.network, self.state, self.paths, self._live_count, size, weight
+        )
         self.bound = max(self.bound, bound + self.network.fixed_cost)
 
 
@@ -78,7 +80,9 @@ def _ascend(
     """Return the bound under the present prices, and move them along the averaged subgradient."""
     bound = 0.0
     for yard in range(len(network.max_cars)):
-        bound -= state.prices[yard] * network.max_cars[yard] + _build_best_blocks(network, state, yard, weight)
+        bound -= state.prices[yard] * network.max_cars[yard] + _build_best_blocks(
+            network, state, yard, weight
+        )
         state.load[yard] *= 1 - weight
     for commodity in range(len(network.cars)):
         bound += paths.value[commodity]
@@ -91,7 +95,9 @@ def _ascend(
             state.pair_use[pair] += weight
             state.load[network.block_from[network.pair_block[pair]]] += weight * network.cars[commodity]
     for yard in range(len(network.max_cars)):
-        excess = (state.load[yard] - network.max_cars[yard]) / max(state.load[yard], network.max_cars[yard], 1e-9)
+        excess = (state.load[yard] - network.max_cars[yard]) / max(
+            state.load[yard], network.max_cars[yard], 1e-9
+        )
         state.prices[yard] = max(0.0, state.prices[yard] + _PRICE_STEP * size * excess)
     return bound, _move_tolls(network, state, live_count, size, weight)
 

@@ -64,7 +64,12 @@ class Master:
         network, new = self.network, offered.take(np.fromiter(first.values(), int))
         members = new.members(network)
         no_blocks = sparse.csr_array((len(network.max_blocks), new.size))
-        parts = [members[len(network.pair_block) :], no_blocks, new.loads(network), self.rows.on_paths(members)]
+        parts = [
+            members[len(network.pair_block) :],
+            no_blocks,
+            new.loads(network),
+            self.rows.on_paths(members),
+        ]
         matrix = sparse.vstack(parts, format="csr")
         self._model.add_columns(new.costs(network), upper=self._allowed(new), matrix=matrix)
         self.columns = self.columns.join(new)
@@ -111,7 +116,10 @@ class Master:
             added = self.add_rows(linking_rows(network, due)) if len(due) else 0
             if added + self.add_columns(chosen_columns(proof.paths, better)):
                 continue
-            if shares[:commodities][np.isinf(self._within.stay_cost(network))].max(initial=0) <= NEGLIGIBLE_SHARE:
+            if (
+                shares[:commodities][np.isinf(self._within.stay_cost(network))].max(initial=0)
+                <= NEGLIGIBLE_SHARE
+            ):
                 return Relaxed("solved", bound, built, shares, prices, proof)
             if self._is_infeasible():
                 return Relaxed("cut off", math.inf)
@@ -151,7 +159,9 @@ class Master:
         each = 0.01 + 4e-5 * self._model.row_count
         if self._deadline is None:
             iterations = math.ceil(min(iterations, budget.work_left / each))
-            solution = self._model.solve(budget.seconds_left, stop=lambda: budget.interrupted, iteration_limit=iterations)
+            solution = self._model.solve(
+                budget.seconds_left, stop=lambda: budget.interrupted, iteration_limit=iterations
+            )
         else:
             solution = self._model.solve(self._deadline - budget.seconds, iteration_limit=iterations)
         if solution.status not in ("optimal", "stopped"):
@@ -164,4 +174,6 @@ class Master:
 
     def _price_staying(self) -> None:
         cost = self._within.stay_cost(self.network)
-        self._model.set_costs(self._blocks + np.arange(len(cost)), np.where(np.isinf(cost), self._penalty, cost))
+        self._model.set_costs(
+            self._blocks + np.arange(len(cost)), np.where(np.isinf(cost), self._penalty, cost)
+        )

@@ -88,7 +88,12 @@ class Network(NamedTuple):
 
     @property
     def has_costs(self) -> bool:
-        parts = self.handling_cost, self.detour_cost, self.block_cost, self.stay_cost[np.isfinite(self.stay_cost)]
+        parts = (
+            self.handling_cost,
+            self.detour_cost,
+            self.block_cost,
+            self.stay_cost[np.isfinite(self.stay_cost)],
+        )
         return any(part.any() for part in parts)
 
     @property
@@ -97,12 +102,16 @@ class Network(NamedTuple):
 
     def fits(self, plan: np.ndarray) -> bool:
         """Whether no yard builds too many of these blocks."""
-        return bool((np.bincount(self.block_from[plan], minlength=len(self.max_blocks)) <= self.max_blocks).all())
+        return bool(
+            (np.bincount(self.block_from[plan], minlength=len(self.max_blocks)) <= self.max_blocks).all()
+        )
 
     def find_blocks(self, ends: Collection[tuple[int, int]]) -> np.ndarray:
         """A mask of the blocks with these yards at their ends."""
         yards = len(self.max_blocks)
-        return np.isin(self.block_from.astype(np.int64) * yards + self.block_to, [i * yards + j for i, j in ends])
+        return np.isin(
+            self.block_from.astype(np.int64) * yards + self.block_to, [i * yards + j for i, j in ends]
+        )
 
     def with_change_cost(self, earlier: np.ndarray, earlier_count: int, cost: float) -> "Network":
         return self._replace(block_cost=np.where(earlier, -cost, cost), fixed_cost=cost * earlier_count)
@@ -194,7 +203,9 @@ def _legs(stop_start: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _limits(limits: Collection[float | None], never_reached: float) -> np.ndarray:
-    return np.array([never_reached if limit is None else min(limit, never_reached) for limit in limits], float)
+    return np.array(
+        [never_reached if limit is None else min(limit, never_reached) for limit in limits], float
+    )
 
 
 def _indices(values: np.ndarray) -> np.ndarray:

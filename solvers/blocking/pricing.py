@@ -44,7 +44,9 @@ def empty_labels(network: Network) -> Labels:
 
 
 @kernel
-def price_paths(network: Network, tolls: np.ndarray, prices: np.ndarray, labels: Labels, paths: Paths) -> None:
+def price_paths(
+    network: Network, tolls: np.ndarray, prices: np.ndarray, labels: Labels, paths: Paths
+) -> None:
     """Fill `paths`, given a toll for each pair (all its cars) and a price for each car at each yard.
 
     Neither may be negative. An infinite toll forbids its pair.

@@ -16,8 +16,8 @@ class Side(NamedTuple):
     """The primal or the dual variables, with a row of the matrix or of its transpose for each."""
 
     start: np.ndarray
-    index: np.ndarray
-    entry: np.ndarray
+    place: np.ndarray
+    coefficient: np.ndarray
     constant: np.ndarray
     """Costs, or limits."""
     step: np.ndarray
@@ -28,7 +28,9 @@ class Side(NamedTuple):
     reflected: np.ndarray
 
 
-def make_side(matrix: Any, constant: np.ndarray, value: np.ndarray, reach: np.ndarray, other_reach: np.ndarray) -> Side:
+def make_side(
+    matrix: Any, constant: np.ndarray, value: np.ndarray, reach: np.ndarray, other_reach: np.ndarray
+) -> Side:
     """`reach` guesses how far each variable has to move. Any positive guess converges; a good one sooner."""
     step = 0.99 * reach / np.maximum(abs(matrix) @ other_reach, 1e-3 * other_reach.min(initial=1))
     # Unsigned indices spare the kernel its test for negative ones.
@@ -61,8 +63,8 @@ def iterate(primal: Side, dual: Side, path_start: np.ndarray, steps: int) -> Non
 @inline
 def _product(side: Side, line: int, other: np.ndarray) -> float:
     total = 0.0
-    for place in range(side.start[line], side.start[line + 1]):
-        total += side.entry[place] * other[side.index[place]]
+    for entry in range(side.start[line], side.start[line + 1]):
+        total += side.coefficient[entry] * other[side.place[entry]]
     return total
 
 

@@ -17,7 +17,7 @@ NAME = "blocking"
 MAX_ROUTINGS = 1000
 _VERSION = 1
 _LARGEST = 1e12
-_ENDS = {"origin": "from", "destination": "to"}
+ENDS = {"origin": "from", "destination": "to"}
 
 Block = tuple[str, str]
 Place = Callable[[str, int], str]
@@ -37,7 +37,7 @@ class Yard(msgspec.Struct, frozen=True, omit_defaults=True):
     y: float | None = None
 
 
-class Link(msgspec.Struct, frozen=True, rename=_ENDS):
+class Link(msgspec.Struct, frozen=True, rename=ENDS):
     """Track that is used both ways."""
 
     origin: str
@@ -45,7 +45,7 @@ class Link(msgspec.Struct, frozen=True, rename=_ENDS):
     distance: float
 
 
-class Commodity(msgspec.Struct, frozen=True, rename=_ENDS):
+class Commodity(msgspec.Struct, frozen=True, rename=ENDS):
     origin: str
     destination: str
     cars: float
@@ -197,9 +197,10 @@ def _check_number(
 ) -> None:
     if value is None and optional:
         return
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral if whole else numbers.Real):
+    kind: type = numbers.Integral if whole else numbers.Real
+    if isinstance(value, bool) or not isinstance(value, kind):
         raise InputError(f"{name} must be a {'whole ' if whole else ''}number, not {value!r}")
-    if value < 0 and least == 0:
+    if least == 0 and value < 0:
         raise InputError(f"{name} is negative: {value}")
     if not least <= value <= _LARGEST:
         raise InputError(f"{name} must be from {least:g} to {_LARGEST:g}, not {value}")

@@ -13,14 +13,16 @@ import numpy as np
 
 from railsim.jit import helper, inline, kernel
 from railsim.solvers.blocking.network import Network
-from railsim.solvers.blocking.ragged import owners, starts
 from railsim.solvers.blocking.pricing import NONE
+from railsim.solvers.blocking.ragged import owners, starts
 from railsim.solvers.blocking.traffic import Traffic, cost_avoiding, cost_over, reroute, toggle
 
 _NEGLIGIBLE = -12.0
-_VISIT = np.dtype([("commodity", np.int32), ("stop", np.int32), ("last", np.int32)])
+_VISIT = np.dtype([("commodity", np.int64), ("stop", np.int32), ("last", np.int32)], align=True)
 _ROW = np.dtype([("saving", float), ("column", np.int32), ("start", np.int32), ("end", np.int32)], align=True)
-_ENTRY = np.dtype([("saving", float), ("row", np.int32), ("column", np.int32), ("next", np.int32)], align=True)
+_ENTRY = np.dtype(
+    [("saving", float), ("row", np.int32), ("column", np.int32), ("next", np.int32)], align=True
+)
 _COLUMN = np.dtype(
     [("gain", float), ("score", float), ("latest", np.int32), ("allowed", bool), ("open", bool)], align=True
 )
@@ -89,7 +91,7 @@ def _list_savings(network: Network, traffic: Traffic, savings: Savings, yard: in
     rows, entries = 0, 0
     row, listed, fallback = savings.rows[0], NONE, 0.0
     for visit in savings.visits[savings.visit_start[yard] : savings.visit_start[yard + 1]]:
-        commodity = np.int64(visit.commodity)
+        commodity = visit.commodity
         if traffic.stale[commodity]:
             reroute(network, traffic, commodity)
         cars, limit = network.cars[commodity], network.max_handlings[commodity]

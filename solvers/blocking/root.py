@@ -10,9 +10,9 @@ from scipy import sparse
 from railsim.solvers.blocking.columns import Columns, chosen_columns
 from railsim.solvers.blocking.duals import prove, unrestricted
 from railsim.solvers.blocking.lagrangian import Relaxation
-from railsim.solvers.blocking.ragged import starts
 from railsim.solvers.blocking.pricing import NONE
 from railsim.solvers.blocking.primal_dual import iterate, make_side
+from railsim.solvers.blocking.ragged import starts
 from railsim.solvers.blocking.rows import Rows, blocks_by_yard, linking_rows, violated_links
 from railsim.solvers.blocking.separation import find_cuts, separation_work
 from railsim.solvers.budget import Budget
@@ -38,7 +38,9 @@ class Root:
         self._column_age, self._row_age = np.zeros(self.columns.size, int), np.zeros(self.rows.size, int)
         self._typical_toll = network.typical_price * state.step_size
         self._budget, self._everything = budget, unrestricted(network)
-        self._place_values = prove(network, self._everything, self.rows, self._row_duals, self.prices).place_values
+        self._place_values = prove(
+            network, self._everything, self.rows, self._row_duals, self.prices
+        ).place_values
 
     def improve(self) -> float:
         """Step, price and add the linking rows that are due. Return the bound that this round proves."""
@@ -48,7 +50,9 @@ class Root:
         least = np.full(len(network.cars), np.inf)
         np.minimum.at(least, self.columns.commodity, values)
         self._forget(values < (least + _NEARLY_BEST * self._typical_toll)[self.columns.commodity])
-        new = chosen_columns(proof.paths, np.flatnonzero(proof.paths.value < least - 1e-6 * self._typical_toll))
+        new = chosen_columns(
+            proof.paths, np.flatnonzero(proof.paths.value < least - 1e-6 * self._typical_toll)
+        )
         self._add_columns(new)
         # A new column is cheap just because its pairs have no tolls yet, so it would break their rows.
         due = np.append(violated_links(network, self.columns, self.shares, self.built), new.uses()[0])
@@ -81,7 +85,9 @@ class Root:
         iterate(primal, dual, blocks + starts(columns.commodity, len(network.cars)), _STEPS_IN_A_ROUND)
         self._budget.spend(6e-6 * _STEPS_IN_A_ROUND * (matrix.nnz + blocks))
         self.built, self.shares = np.split(primal.value, [blocks])
-        self._place_values, self.prices[tight], self._row_duals = np.split(dual.value, [yards, yards + len(tight)])
+        self._place_values, self.prices[tight], self._row_duals = np.split(
+            dual.value, [yards, yards + len(tight)]
+        )
         return (costs + transposed @ dual.value)[blocks:]
 
     def _typical_duals(self, tight_yards: int) -> np.ndarray:
@@ -96,16 +102,28 @@ class Root:
         self._keep_columns(np.flatnonzero(self._column_age <= _IDLE_ROUNDS))
         self._row_age = np.where(self._row_duals > 0, 0, self._row_age + 1)
         kept = np.flatnonzero(self._row_age <= _IDLE_ROUNDS)
-        self.rows, self._row_duals, self._row_age = self.rows.take(kept), self._row_duals[kept], self._row_age[kept]
+        self.rows, self._row_duals, self._row_age = (
+            self.rows.take(kept),
+            self._row_duals[kept],
+            self._row_age[kept],
+        )
 
     def _add_columns(self, new: Columns) -> None:
         self.columns = self.columns.join(new)
-        self.shares, self._column_age = (np.pad(part, (0, new.size)) for part in (self.shares, self._column_age))
+        self.shares, self._column_age = (
+            np.pad(part, (0, new.size)) for part in (self.shares, self._column_age)
+        )
         self._keep_columns(np.argsort(self.columns.commodity, kind="stable"))
 
     def _keep_columns(self, kept: np.ndarray) -> None:
-        self.columns, self.shares, self._column_age = self.columns.take(kept), self.shares[kept], self._column_age[kept]
+        self.columns, self.shares, self._column_age = (
+            self.columns.take(kept),
+            self.shares[kept],
+            self._column_age[kept],
+        )
 
     def _add_rows(self, new: Rows) -> None:
         self.rows = self.rows.join(new)
-        self._row_duals, self._row_age = (np.pad(part, (0, new.size)) for part in (self._row_duals, self._row_age))
+        self._row_duals, self._row_age = (
+            np.pad(part, (0, new.size)) for part in (self._row_duals, self._row_age)
+        )

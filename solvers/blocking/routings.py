@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -116,7 +116,7 @@ def _complete(
         while track.neighbour[arc] != prefix[place]:
             arc += 1
         reached[prefix[place]], previous[prefix[place]] = reached[tail] + track.distance[arc], tail
-    spur = np.int64(prefix[-1])
+    spur: Any = np.int64(prefix[-1])
     frontier = [(0.0, spur, 0)]  # Shaped like the queue of candidates, so that one heap is compiled.
     for place in range(len(prefix) - 1):
         reached[prefix[place]] = -np.inf

@@ -79,10 +79,17 @@ def zero_half_cuts(network: Network, chosen: Any, built: np.ndarray) -> Rows:
     """
     pair_count, block_count = len(network.pair_block), len(network.block_from)
     member_count = pair_count + len(network.cars)
-    links, commodities, yards = chosen[:, :pair_count], chosen[:, pair_count:member_count], chosen[:, member_count:]
+    links, commodities, yards = (
+        chosen[:, :pair_count],
+        chosen[:, pair_count:member_count],
+        chosen[:, member_count:],
+    )
     links = links.tocoo()
-    doubled = (yards @ blocks_by_yard(network) - ones(links.row, network.pair_block[links.col], (chosen.shape[0], block_count))).tocsr()
-    # An odd coefficient loses less by rounding up, with the help of `built <= 1`, where the block is mostly built.
+    doubled = (
+        yards @ blocks_by_yard(network)
+        - ones(links.row, network.pair_block[links.col], (chosen.shape[0], block_count))
+    ).tocsr()
+    # Where a block is mostly built, less is lost by adding `built <= 1`, which rounds it up.
     raised = doubled.copy()
     raised.data = doubled.data % 2 * (built[doubled.indices] > 0.5)
     limit = commodities.sum(axis=1) + yards @ network.max_blocks + raised.sum(axis=1)

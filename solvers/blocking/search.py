@@ -31,7 +31,11 @@ def search(board: Board, start: np.ndarray | None = None, until_work: float = np
     annealer = Annealer(board, np.random.default_rng(0))
     plans, bounds = annealer.search(start), _raise_bound(board, np.random.default_rng(1))
     # A head start, so that a first plan comes before anything else.
-    lead = -20 * board.network.pricing_work * (30 if len(board.network.pair_block) > _PAIRS_FOR_SIMPLEX_ALONE else 1)
+    lead = (
+        -20
+        * board.network.pricing_work
+        * (30 if len(board.network.pair_block) > _PAIRS_FOR_SIMPLEX_ALONE else 1)
+    )
     while not (board.proven or budget.exhausted or budget.work >= until_work):
         before = budget.work
         if lead < 0:

@@ -48,7 +48,9 @@ def find_cuts(
     sums = _as_matrix(_eliminate_by_regions(network, claims, built, random), claims)
     depth = (1 - sums @ claims.looseness) / np.sqrt(1.0 + sums @ np.diff(claims.rows.indptr))
     sums = sums[_best_for_each_column(sums @ claims.blocks, depth)]
-    rows = sparse.vstack([_as_matrix(find_odd_cycles(claims, random), claims), sums], format="csr") @ claims.rows
+    rows = (
+        sparse.vstack([_as_matrix(find_odd_cycles(claims, random), claims), sums], format="csr") @ claims.rows
+    )
     rows.data %= 2
     rows.eliminate_zeros()
     cuts = zero_half_cuts(network, rows, built)
@@ -75,7 +77,9 @@ def _best_for_each_column(matrix: Any, merit: np.ndarray) -> np.ndarray:
     return order[np.unique(by_column.indices[by_column.indptr[:-1][np.diff(by_column.indptr) > 0]])]
 
 
-def _eliminate_by_regions(network: Network, claims: Claims, built: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def _eliminate_by_regions(
+    network: Network, claims: Claims, built: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
     """(sets, most claims), filled up with NONE."""
     named = np.bincount(claims.blocks.indices, minlength=len(built)) > 0
     sizes = np.bincount(network.block_from[named], minlength=len(network.max_blocks))
@@ -85,7 +89,9 @@ def _eliminate_by_regions(network: Network, claims: Claims, built: np.ndarray, r
     for _ in range(int(_REGIONS_FOR_A_BLOCK * max(1, named.sum() / _BLOCKS_IN_A_REGION))):
         inside = named & np.isin(network.block_from, regions.draw(random, sizes, _BLOCKS_IN_A_REGION))
         near = np.flatnonzero((claims.blocks @ ~inside == 0) & (claims.looseness < 1))
-        order = near[np.argsort(claims.looseness[near] + _NOISE * block_counts[near] * random.random(len(near)))]
+        order = near[
+            np.argsort(claims.looseness[near] + _NOISE * block_counts[near] * random.random(len(near)))
+        ]
         count = int(inside.sum())
         slots = (np.cumsum(inside, dtype=np.int32) - 1)[claims.blocks.indices]
         basis = _Basis(

@@ -81,7 +81,9 @@ def _find_blocks(problem: Problem, network: Network, blocks: set[Block]) -> np.n
     number = {yard.name: index for index, yard in enumerate(problem.yards)}
     known = [(number[tail], number[head]) for tail, head in blocks if tail in number and head in number]
     if blocks and not known:
-        raise InputError("the result to start from is for another network: none of its blocks joins two of these yards")
+        raise InputError(
+            "the result to start from is for another network: none of its blocks joins two of these yards"
+        )
     return network.find_blocks(known)
 
 
@@ -161,7 +163,7 @@ def _name_flows(problem: Problem, routings: Routings, network: Network, flows: F
         path = (commodity.origin, *reached) if reached else ()
         passed = tuple(names[yard] for yard in routings.yards[routing]) if reached else ()
         cars = _tidy(commodity.cars * shares[column])
-        named.append(Flow(index, cars, path, passed, commodity.origin, commodity.destination))
+        named.append(Flow(index, cars, path, passed))
     return tuple(named)
 
 

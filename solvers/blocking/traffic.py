@@ -10,8 +10,8 @@ import numpy as np
 
 from railsim.jit import helper, inline, kernel
 from railsim.solvers.blocking.network import Network
-from railsim.solvers.blocking.ragged import owners, starts
 from railsim.solvers.blocking.pricing import NONE
+from railsim.solvers.blocking.ragged import owners, starts
 
 
 class Traffic(NamedTuple):

@@ -134,12 +134,11 @@ class Tree:
         too_much = max(self._board.cutoff, self._board.cost if self._board.flows else 0.0)
         settled = within.upper & ~within.lower & (bound + np.abs(block_costs) > too_much)
         return within._replace(
-            lower=within.lower | (settled & (block_costs < 0)), upper=within.upper & ~(settled & (block_costs > 0))
+            lower=within.lower | (settled & (block_costs < 0)),
+            upper=within.upper & ~(settled & (block_costs > 0)),
         )
 
-    def _branch_on_block(
-        self, within: Restrictions, built: np.ndarray
-    ) -> list[_Choice]:
+    def _branch_on_block(self, within: Restrictions, built: np.ndarray) -> list[_Choice]:
         blocks = _fractional(built)
         blocks = blocks[within.upper[blocks] & ~within.lower[blocks]]
         if len(blocks) == 0:
@@ -148,7 +147,12 @@ class Tree:
         for place in np.argsort(-self._promise(blocks, moves), kind="stable")[:_PROBES]:
             for value in np.flatnonzero(self._trials[:, blocks[place]] == 0).tolist():
                 rise = self._master.probe(blocks[place], value, _PROBE_ITERATIONS)
-                self._learn(blocks[place], value, moves[value, place], min(rise, self._board.cutoff - self._board.bound))
+                self._learn(
+                    blocks[place],
+                    value,
+                    moves[value, place],
+                    min(rise, self._board.cutoff - self._board.bound),
+                )
         place = int(self._promise(blocks, moves).argmax())
         block, lower, upper = int(blocks[place]), within.lower.copy(), within.upper.copy()
         lower[block], upper[block] = True, False
@@ -157,12 +161,14 @@ class Tree:
         return [opened, closed] if built[block] > 0.4 else [closed, opened]
 
     def _branch_on_path(self, within: Restrictions, flows: Flows) -> list[_Choice]:
-        """Two paths of a split commodity part at some yard. Allow only the one block from it, or all others."""
+        """Two paths of a split commodity part at some yard. Allow one block from there, or all others."""
         network, (columns, shares) = self._network, flows
         if not network.whole or columns.size == len(network.cars):
             return []
         split = np.bincount(columns.commodity)[columns.commodity] > 1
-        imbalance = split * np.minimum(shares, 1 - shares).clip(min=1e-12) * (network.cars[columns.commodity] + 1)
+        imbalance = (
+            split * np.minimum(shares, 1 - shares).clip(min=1e-12) * (network.cars[columns.commodity] + 1)
+        )
         commodity = int(columns.commodity[imbalance.argmax()])
         paths = np.flatnonzero(columns.commodity == commodity)
         main, other = columns.pairs[paths[np.argsort(-shares[paths])[:2]]]
@@ -172,14 +178,19 @@ class Tree:
             return within._replace(banned_pairs=(*within.banned_pairs, *banned.tolist()))
 
         if NONE in (main[0], other[0]):
-            return [(within._replace(must_travel=(*within.must_travel, commodity)), None), (banning(pairs), None)]
+            return [
+                (within._replace(must_travel=(*within.must_travel, commodity)), None),
+                (banning(pairs), None),
+            ]
         taken = main[np.argmax(main != other)]
         yards = network.block_from[network.pair_block[pairs]]
         rivals = pairs[(yards == network.block_from[network.pair_block[taken]]) & (pairs != taken)]
         return [(banning(rivals), None), (banning(np.array([taken])), None)]
 
     def _promise(self, blocks: np.ndarray, moves: np.ndarray) -> np.ndarray:
-        average = (self._rises.sum(axis=1, keepdims=True) + 1e-6) / (self._trials.sum(axis=1, keepdims=True) + 1e-6)
+        average = (self._rises.sum(axis=1, keepdims=True) + 1e-6) / (
+            self._trials.sum(axis=1, keepdims=True) + 1e-6
+        )
         trials = self._trials[:, blocks]
         rates = np.where(trials > 0, self._rises[:, blocks] / trials.clip(min=1), average)
         return (np.maximum(rates, 1e-3 * average) * moves).prod(axis=0)
@@ -193,7 +204,9 @@ class Tree:
         return _Node(bound, -next(self._numbers), packed, within.banned_pairs, within.must_travel, decision)
 
     def _restrictions(self, node: _Node) -> Restrictions:
-        bits = np.unpackbits(np.frombuffer(node.packed_limits, np.uint8), count=2 * len(self._network.block_from))
+        bits = np.unpackbits(
+            np.frombuffer(node.packed_limits, np.uint8), count=2 * len(self._network.block_from)
+        )
         lower, upper = bits.astype(bool).reshape(2, -1)
         return Restrictions(lower, upper, node.banned_pairs, node.must_travel)
 
