@@ -25,7 +25,7 @@ def slides(routings=4, **changes):
 
 
 def random_problem(seed, yards=None):
-    """Tight limits, ties, zeros and every option, so that about one in five has no plan."""
+    """Tight limits, ties, zeros and every option, so that about one in ten has no plan."""
     random = np.random.default_rng(seed)
     count = yards or int(random.integers(4, 8))
     names = [f"y{number}" for number in range(count)]

@@ -32,7 +32,8 @@ def test_one_block_from_the_origin_sends_all_cars_by_way_of_one_yard():
 
 
 def test_a_commodity_splits_at_a_full_yard_unless_it_must_stay_whole():
-    problem = with_yard(with_yard(slides(), "A", max_blocks=2), "B", max_cars=4)
+    traffic = [Commodity("A", "D", 10, 2), Commodity("A", "B", 20, 0), Commodity("A", "C", 5, 0)]
+    problem = with_yard(with_yard(slides(commodities=traffic), "A", max_blocks=2), "B", max_cars=4)
     split, whole = solve(problem), solve(dataclasses.replace(problem, whole=True))
     assert [(flow.cars, flow.path) for flow in split.flows[:2]] == [
         (6, ("A", "C", "D")),
@@ -62,8 +63,8 @@ def test_a_problem_without_traffic_has_an_empty_plan(method):
         ({"A": {"max_blocks": 0}}, ("A",), "yard 'A' needs a block"),
         (
             {"B": {"max_cars": 14}, "C": {"max_blocks": 0}},
-            ("A", "B", "C"),
-            "max_blocks 1 at 'A', max_cars 14 at 'B', max_blocks 0 at 'C'",
+            ("A", "B", "C", "D"),
+            "max_blocks 1 at 'A', max_cars 14 at 'B', max_blocks 0 at 'C', max_blocks 1 at 'D'",
         ),
     ],
 )
