@@ -24,6 +24,7 @@ from railsim.solvers.stops.seating import (
     overload,
     reseat,
     scaled_demand,
+    seat_with_room_to_spare,
     settle,
     sweep,
 )
@@ -100,8 +101,13 @@ class Annealer:
         gain = standing.cost - ceiling
         effort = _WORK_PER_STEP * _EFFORT_PER_WORK
         found = _anneal(self._demand, self._rules, walk, ceiling + gain / 100, gain, temperature, effort)
-        improved = found and standing.offer(unpack(walk.best_calls, line.train_count).T)
-        yield _WORK_PER_STEP + found * standing.work_of_offer
+        improved, work = False, float(_WORK_PER_STEP)
+        if found:
+            carried, sweeps = seat_with_room_to_spare(line, self._demand, walk.best_calls)
+            improved = standing.offer(unpack(walk.best_calls, line.train_count).T, carried)
+            work += 0.2 + sweeps * len(walk.seating.used) / _EFFORT_PER_WORK
+            work += standing.work_of_offer if carried is None else 0
+        yield work
         return improved
 
 
@@ -133,16 +139,16 @@ def _anneal(
     return found
 
 
-@inline
+@helper
 def _walk_to_feasible(
     demand: Demand, rules: _Rules, walk: _Walk, ceiling: float, temperature: float, effort: int
 ) -> tuple[bool, int]:
-    crowding, trip_count = overload(walk.seating), len(walk.seating.used)
+    crowding, sweep_effort = overload(walk.seating), _sweep_effort(walk)
     separation = _separation(rules, walk.calls, (1 << len(walk.calls)) - 1)
     moved = True
     while effort > 0:
         if moved and separation < NO_OVERLOAD and crowding < _NEARLY_SEATED:
-            effort -= trip_count * (1 + settle(demand, walk.trial_seating, walk.calls)[1])
+            effort -= sweep_effort * (1 + settle(demand, walk.trial_seating, walk.calls)[1])
             _copy_seating(walk.trial_seating, walk.seating)
             crowding = overload(walk.seating)
             if crowding < NO_OVERLOAD:
@@ -158,7 +164,7 @@ def _walk_to_feasible(
         if tolerated < 0 or _least_crowding(demand, walk, changed, crowding) > tolerated:
             continue
         reached, sweeps = _try_seating(demand, walk, changed, tolerated)
-        effort -= trip_count * (1 + sweeps)
+        effort -= sweep_effort * (1 + sweeps)
         moved = reached <= tolerated
         if moved:
             crowding, separation = reached, separation + parted
@@ -167,6 +173,15 @@ def _walk_to_feasible(
         else:
             _copy_seating(walk.seating, walk.trial_seating)
     return False, effort
+
+
+@inline
+def _sweep_effort(walk: _Walk) -> int:
+    """A sweep takes longer where trips have more trains to choose from."""
+    stops = 0
+    for trains in walk.calls:
+        stops += count(trains)
+    return len(walk.seating.used) * (stops + len(walk.calls)) // (4 * len(walk.calls))
 
 
 @inline
@@ -192,7 +207,7 @@ def _propose_within_rules(rules: _Rules, walk: _Walk) -> int:
     return changed
 
 
-@helper
+@inline
 def _cost(rules: _Rules, calls: Ints) -> float:
     total = 0.0
     for station in range(len(calls)):
@@ -200,7 +215,7 @@ def _cost(rules: _Rules, calls: Ints) -> float:
     return total
 
 
-@helper
+@inline
 def _separation(rules: _Rules, calls: Ints, stations: int) -> float:
     """The violation by the pairs that have an end among `stations`."""
     total, counted = 0.0, 0
@@ -218,7 +233,7 @@ def _separation(rules: _Rules, calls: Ints, stations: int) -> float:
     return total
 
 
-@inline
+@helper
 def _least_crowding(demand: Demand, walk: _Walk, changed: int, crowding: float) -> float:
     """The overload is convex, so its present prices tell the least that a move can lead to."""
     if crowding < NO_OVERLOAD:
@@ -237,7 +252,7 @@ def _least_crowding(demand: Demand, walk: _Walk, changed: int, crowding: float) 
     return crowding + rise / crowding
 
 
-@inline
+@helper
 def _try_seating(demand: Demand, walk: _Walk, changed: int, tolerated: float) -> tuple[float, int]:
     """Seat the trial plan until it is good enough or beyond hope. Return its overload and the sweeps."""
     while changed:

@@ -16,24 +16,30 @@ from railsim.solvers.stops.pricer import Pricer, Quote
 
 _ROUNDS_PER_STATION = 8
 _PATTERNS_PER_STATION = 30
+_MOST_SCOPE = 22
+"""Stations beyond this many add no rounds and no patterns."""
 _CLIMBS = 6
 _FIRST_AND_LAST_STEP = (0.3, 0.04)
 _FIRST_AND_LAST_SOFTNESS = (0.2, 0.015)
 """A pattern whose profit is lower by this many mean stop costs has 1/e of the weight."""
-_MOMENTUM = 0.7
+_RELEASE = 0.3
+_STEEPEST_FALL = -2
+_MOST_COSTS_OWED = 3
 
 
 def ascend(pricer: Pricer, plan: Bools) -> Generator[float, None, Quote]:
     """Good duals and the columns that go with them. `plan` is feasible and gives the scale."""
     master, line, random = pricer.master, pricer.master.line, pricer.random
-    size = max(_PATTERNS_PER_STATION * line.station_count // len(master.fleet), 2 * line.station_count)
+    scope = min(line.station_count, _MOST_SCOPE)
+    size = max(_PATTERNS_PER_STATION * scope // len(master.fleet), 2 * line.station_count)
     drawn = pack(random.random((size, line.station_count)) < plan.mean())
     populations = [np.concatenate([pack(plan), drawn])] * len(master.fleet)
     distance = line.trips.passengers * (line.trips.destination - line.trips.origin)
     shape = distance / distance.sum() + 1 / len(distance)
-    duals = Duals(shape / 2 * line.cost(plan) / master.cost_unit, np.zeros(len(master.rows)))
-    direction, best = np.zeros(len(distance)), None
-    rounds = _ROUNDS_PER_STATION * line.station_count
+    scale = max(line.cost(plan) / master.cost_unit, 1)
+    duals = Duals(shape / 2 * scale, np.zeros(len(master.rows)))
+    pending, best = np.zeros(len(distance)), None
+    rounds = _ROUNDS_PER_STATION * scope
     steps, softnesses = (
         np.geomspace(*_FIRST_AND_LAST_STEP, rounds),
         np.geomspace(*_FIRST_AND_LAST_SOFTNESS, rounds),
@@ -56,8 +62,12 @@ def ascend(pricer: Pricer, plan: Bools) -> Generator[float, None, Quote]:
         # Early on, the population misses too many good patterns for its bound to be believed.
         if best is None or turn < rounds * 3 // 4 or quote.bound > best.bound:
             best = quote
-        direction = _MOMENTUM * direction + (1 - _MOMENTUM) * np.maximum(1 - carried, -2)
-        duals = duals._replace(trips=duals.trips * np.exp(step * direction))
+        # A steep gradient is spread over several rounds. Cutting it short would drive the duals ever upward.
+        pending += 1 - carried
+        direction = np.maximum(_RELEASE * pending, _STEEPEST_FALL)
+        pending -= direction
+        fares = duals.trips * np.exp(step * direction)
+        duals = duals._replace(trips=fares * min(1, _MOST_COSTS_OWED * scale / fares.sum()))
         yield quote.columns.shares.size / 300_000
     assert best is not None
     return best

@@ -44,5 +44,6 @@ def solve_compact(standing: Standing, budget: Budget) -> None:
         on_bounds=report,
     )
     if solution.values is not None:
+        standing.stop = lambda: False  # The budget is spent, but the plan that it bought must not be lost.
         standing.offer(solution.values[stops].reshape(line.allowed.shape) > 0.5)
     standing.raise_bound(solution.bound or 0.0)

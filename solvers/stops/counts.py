@@ -20,6 +20,8 @@ class Count(NamedTuple):
     at_least: float
     origins: int = 0
     destinations: int = 0
+    skipped: int = 0
+    """Stations at which a train must not stop if it is to count."""
 
     def opposite(self) -> "Count":
         """The row that holds for exactly those plans that break this one."""
@@ -30,7 +32,11 @@ def coefficients(rows: Sequence[Count], patterns: Ints, kinds: Ints) -> Floats:
     """(rows, columns), for columns with these sets of stops and these kinds of train."""
     if not rows:
         return np.zeros((0, len(patterns)))
-    sets = np.array([(row.stations, row.origins, row.destinations) for row in rows], dtype=np.int64)
-    stations, origins, destinations = sets.T[:, :, None]
+    sets = np.array(
+        [(row.stations, row.origins, row.destinations, row.skipped) for row in rows], dtype=np.int64
+    )
+    stations, origins, destinations, skipped = sets.T[:, :, None]
     links = (origins == 0) | ((patterns & origins != 0) & (patterns & destinations != 0))
-    return np.array([row.weights for row in rows])[:, kinds] * (links & (patterns & stations == stations))
+    return np.array([row.weights for row in rows])[:, kinds] * (
+        links & (patterns & (stations | skipped) == stations)
+    )

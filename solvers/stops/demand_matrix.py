@@ -52,7 +52,7 @@ def find_matrix(table: Table, stations: Stations) -> Matrix | None:
     most = max(known(table.rows[index]) for index in candidates)
     header = next(index for index in candidates if known(table.rows[index]) >= most - 1)
     body = table.rows[header + 1 :]
-    first = next(cell.column for cell in table.rows[header] if stations.find(cell) is not None)
+    first = next(cell.column for cell in table.rows[header] if stations.has(cell))
     columns = [[table.cell(row, column) for row in body] for column in range(max(first, 1))]
     label_column = next((column for column, cells in enumerate(columns) if enough(cells)), None)
     if label_column is None:
@@ -70,16 +70,17 @@ def read_matrix(
     """The counts between the line's stations, and a cell for each other station."""
     table = matrix.table
     header = table.rows[matrix.header]
-    across = _labels(header[matrix.label_column + 1 - matrix.shift :])
     body = [
         row
         for row in table.rows[matrix.header + 1 :]
-        if any(cell.numeric for cell in row)
-        or stations.find(table.cell(row, matrix.label_column)) is not None
+        if any(cell.numeric for cell in row) or stations.has(table.cell(row, matrix.label_column))
     ]
     _check_shape(matrix, body)
     rows = {row[0].row: row for row in body}
-    down = _labels([table.cell(row, matrix.label_column) for row in body])
+    down = _labels([table.cell(row, matrix.label_column) for row in body], stations)
+    counted = {cell.column - matrix.shift for row in body for cell in row if cell.numeric}
+    headings = header[matrix.label_column + 1 - matrix.shift :]
+    across = _labels([cell for cell in headings if cell.column in counted or stations.has(cell)], stations)
     strangers = stations.strangers([*across, *down])
     entries = []
     for side in down:
@@ -98,10 +99,10 @@ def read_matrix(
     return entries, strangers
 
 
-def _labels(cells: Sequence[Cell]) -> list[Cell]:
+def _labels(cells: Sequence[Cell], stations: Stations) -> list[Cell]:
     first: dict[str, Cell] = {}
     for cell in cells:
-        if not cell.blank and not _TOTAL.fullmatch(fold(cell.text)):
+        if stations.has(cell) or not (cell.blank or _TOTAL.fullmatch(fold(cell.text))):
             earlier = first.setdefault(station_key(cell.text), cell)
             if earlier is not cell:
                 raise cell.error(

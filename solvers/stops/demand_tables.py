@@ -14,13 +14,13 @@ from railsim.solvers.stops.demand_matrix import (
 )
 from railsim.solvers.stops.problem import DEFAULT_CLASS, Trip, unknown
 from railsim.solvers.stops.station_names import Entry, Stations
-from railsim.solvers.tables import Cell, Table, fold, read_table
+from railsim.solvers.tables import Cell, Table, fold, read_sheets, read_table
 
 _ENDS = {
     name: [f"{word} {noun}" for word in words for noun in ("", "station", "stop", "code", "id", "name")]
     for name, words in (("from", ORIGIN_WORDS), ("to", DESTINATION_WORDS))
 }
-_COUNT = {
+_COUNT: dict[str, list[str]] = {
     "passengers": ["pax", "trips", "riders", "ridership", "journeys", "demand", "count", "volume", "flow"]
 }
 _CLASS = {"class": ["travel class", "service class", "cabin"]}
@@ -46,15 +46,26 @@ def read_demand(
         raise InputError(f"origins must be 'rows' or 'columns', not {origins!r}")
     if isinstance(stations, str) or len(stations) < 2:
         raise InputError("--stations must list at least two stations")
-    line, table = Stations(stations), read_table(path, sheet=sheet, decimal=decimal)
-    if table.has_columns(_ENDS | _COUNT) or table.has_columns(_ENDS | dict.fromkeys(classes, ())):
+    line = Stations(stations)
+    table = (
+        _choose_sheet(path, line, decimal)
+        if sheet is None
+        else read_table(path, sheet=sheet, decimal=decimal)
+    )
+    matrix = find_matrix(table, line)
+    # A list's first rows can pass for a matrix without a corner, and a matrix's captions for headings.
+    if table.has_columns(_ENDS | _COUNT) or (table.has_columns(_ENDS) and (matrix is None or matrix.shift)):
         entries, strangers = _read_list(table, line, classes)
-    elif matrix := find_matrix(table, line):
+    elif matrix:
         if len(classes) > 1:
             raise table.error(
                 "a matrix holds one class, but the trains have several; use a list with a class column"
             )
         entries, strangers = read_matrix(matrix, line, classes[0], origins or ("rows" if both_ways else None))
+        if blanks := [
+            entry.cell for entry in entries if entry.cell.blank and entry.origin < entry.destination
+        ]:
+            _warn(f"{blanks[0].place}: taking this and any other blank count along the line as 0")
     else:
         raise table.error(
             "is neither a list with the headings from, to and passengers, "
@@ -73,26 +84,35 @@ def read_demand(
     )
 
 
+def _choose_sheet(path: PathLike, line: Stations, decimal: str | None) -> Table:
+    """The first that holds demand, as opposed to notes."""
+    sheets = read_sheets(path, decimal=decimal)
+    fitting = [table for table in sheets if table.has_columns(_ENDS) or find_matrix(table, line)]
+    if len(fitting) > 1:
+        names = ", ".join(repr(table.sheet) for table in fitting)
+        _warn(f"{path} has demand in the sheets {names}; reading the first. Choose another with --sheet")
+    return (fitting or sheets)[0]
+
+
 def _read_list(table: Table, line: Stations, classes: Sequence[str]) -> tuple[list[Entry], list[Cell]]:
     """A list has a column of passengers and perhaps one of classes, or else a column for each class."""
-    by_class = not table.has_columns(_ENDS | _COUNT) or (
-        len(classes) > 1 and not table.has_columns(_ENDS | _CLASS)
-    )
-    if by_class:
-        columns: dict[str, list[str]] = _ENDS | {name: [] for name in classes}
-        if not table.has_columns(columns):
-            raise table.error(
-                f"the trains have the classes {', '.join(classes)}, so a column must be headed 'class'"
-            )
-    else:
-        columns = _ENDS | _COUNT | (_CLASS if table.has_columns(_ENDS | _CLASS) else {})
-    records = table.records(columns)
+    each_class: dict[str, list[str]] = {name: [] for name in classes}
+    has_class = table.has_columns(_ENDS | _CLASS)
+    by_class = not has_class and table.has_columns(_ENDS | each_class)
+    if len(classes) > 1 and not has_class and not by_class:
+        raise table.error(
+            f"the trains have the classes {', '.join(classes)}, so a column must be headed 'class'"
+        )
+    columns = _ENDS | (each_class if by_class else _COUNT)
+    records = table.records(columns | _CLASS if has_class else columns)
+    if not records:
+        raise table.error("there are no trips below the headings")
     ends = [record[end] for record in records for end in _ENDS if record[end].name()]
     strangers = line.strangers(ends)
     if missing := line.missing_from(ends):
-        advice = unknown("station", missing[0], {cell.text for cell in strangers})
-        if strangers or len(missing) > len(line.names) - 2:
-            raise InputError(f"--stations: no trip in {table.source} has this {advice}")
+        if strangers:
+            advice = unknown("station", missing[0], [cell.text for cell in strangers])
+            raise table.error(f"--stations names a station that no trip has: {advice}")
         _warn(f"{table.source}: no trip starts or ends at {', '.join(missing)}")
     entries = []
     for record in records:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railsim.jit import inline, kernel
+from railsim.jit import helper, inline, kernel
 from railsim.solvers.stops.bits import count, unpack
 from railsim.solvers.stops.flow import Flow, best_load, should_pause, take_work
 from railsim.solvers.stops.line import Floats, Ints
@@ -174,7 +174,7 @@ def _most(relaxation: _Relaxation, stack: _Stack, depth: int, missing: int) -> f
     return total
 
 
-@inline
+@helper
 def _examine(prices: Prices, flow: Flow, findings: _Findings, pattern: int) -> None:
     """Value a whole pattern, unless the tolls of the last one, which is much alike, rule it out."""
     fixed = stop_value(prices, pattern)

@@ -5,7 +5,7 @@ which the duals swing widely and the bound converges far more slowly.
 """
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ _LONG_LINE = 17
 """From this many stations a proof is slow, so the root proves parts of its bound first."""
 _PARTS = (0.6, 0.8, 0.9, 0.95, 1.0)
 _FIRST_PROOF_WORK = 2000
+_PATIENCE_WITH_SHORTFALL = 4
 _PENALTY_LEVEL_IN_DIVE, _LAST_PENALTY_LEVEL = 2, 8
 
 
@@ -34,11 +35,10 @@ class Relaxation(NamedTuple):
 
 
 class ColumnGeneration:
-    def __init__(self, standing: Standing, stop: Callable[[], bool]) -> None:
+    def __init__(self, standing: Standing) -> None:
         self.master = Master(standing.line)
         self._pricer = Pricer(self.master)
         self._standing = standing
-        self._stop = stop
         self._best: Quote | None = None
         self._best_rows: list[Count] = []
         self._work = 0.0
@@ -86,8 +86,9 @@ class ColumnGeneration:
     def approximate(self, rounds: int) -> Generator[float, None, Mixture]:
         """A good solution of the master with its present rows, without a bound."""
         mixture = yield from self._restart(_PENALTY_LEVEL_IN_DIVE)
-        for _ in range(rounds):
-            if not (yield from self._price(mixture)):
+        for done in range(_PATIENCE_WITH_SHORTFALL * rounds):
+            is_enough = done >= rounds and mixture.shortfall <= _CONVERGED
+            if is_enough or not (yield from self._price(mixture)):
                 break
             mixture = yield from self._solve()
         return mixture
@@ -113,7 +114,7 @@ class ColumnGeneration:
 
     def _solve(self) -> Generator[float, None, Mixture]:
         while True:
-            mixture, work = self.master.solve(self._stop)
+            mixture, work = self.master.solve(self._standing.stop)
             self._work += work
             yield work
             if mixture is not None:

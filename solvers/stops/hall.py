@@ -16,9 +16,9 @@ Lanes = NDArray[np.int16]
 
 _FULL_SEGMENT = 16_000
 """A segment's whole traffic. Twice this must fit into a lane."""
-_LANES = 256
+_LANES = 768
 _VECTOR = 32
-_RANK_OF_TRAIN = 0.2
+_RANK_OF_TRAIN = 0.03
 """One more train in the smaller side of a split weighs as much as this share of empty seats."""
 
 
@@ -32,7 +32,7 @@ class Conditions(NamedTuple):
 
 
 def tightest_conditions(line: Line) -> Conditions:
-    """The conditions most likely to bind: on full segments, with very few trains or nearly all."""
+    """The conditions most likely to bind: on the fullest segments, and with few trains or nearly all."""
     sets = np.arange(1 << line.train_count)
     members = unpack(sets, line.train_count)
     groups = sets[1:-1]

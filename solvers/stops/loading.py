@@ -1,5 +1,6 @@
 """Who rides which train once the stops are fixed: an exact linear programme."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from railsim.solvers.highs import Model
 from railsim.solvers.stops.line import Bools, Floats, Ints, Line
 
+FEW_RIDES = 3000
+"""Up to this many possible rides, the simplex method takes no time to speak of."""
 _TOLERANCE = 1e-8
 
 
@@ -41,15 +44,17 @@ def possible_rides(line: Line, plan: Bools) -> Rides:
     return Rides(trip, train, by_trip, sums(cabin[ride] * segments + segment, ride, len(seats)), seats)
 
 
-def seat_most(line: Line, plan: Bools) -> Floats:
-    """(trips, trains): passengers, with as few as possible left behind."""
+def seat_most(line: Line, plan: Bools, stop: Callable[[], bool] | None = None) -> Floats:
+    """(trips, trains): passengers, with as few as possible left behind; nobody if `stop()` comes first."""
     rides = possible_rides(line, plan)
-    model = Model(maximise=True, primal_feasibility_tolerance=_TOLERANCE)
+    method = "simplex" if len(rides.trip) <= FEW_RIDES else "ipm"
+    model = Model(maximise=True, solver=method, primal_feasibility_tolerance=_TOLERANCE)
     model.add_columns(np.ones(len(rides.trip)))
     model.add_rows(rides.by_trip, upper=line.trips.passengers)
     model.add_rows(rides.by_segment, upper=rides.seats)
-    carried = np.zeros((len(line.trips.origin), line.train_count))
-    carried[rides.trip, rides.train] = model.solve().values
+    carried, solution = np.zeros((len(line.trips.origin), line.train_count)), model.solve(stop=stop)
+    if solution.status == "optimal":
+        carried[rides.trip, rides.train] = solution.values
     return carried
 
 
@@ -59,19 +64,16 @@ def left_behind(line: Line, carried: Floats) -> Floats:
     return np.where(missing > _TOLERANCE + 1e-12 * line.trips.passengers, missing, 0.0)
 
 
-def seat_everyone(line: Line, plan: Bools) -> Floats | None:
-    """(trips, trains): passengers, or None if these stops cannot serve them all."""
-    if (plan == plan[0]).all():
-        carried = _share_by_seats(line, plan[0])
-        if carried is not None:
-            return carried
-    carried = seat_most(line, plan)
-    return None if left_behind(line, carried).any() else carried
+def seat_everyone(line: Line, plan: Bools, stop: Callable[[], bool] | None = None) -> Floats | None:
+    """(trips, trains): passengers, or None if these stops cannot serve them all.
 
-
-def _share_by_seats(line: Line, stops: Bools) -> Floats | None:
-    """Trains with the same stops act as one large train, so a large fleet needs no programme."""
-    trips, fleet = line.trips, line.seats.sum(axis=0)
-    if not (stops[trips.origin] & stops[trips.destination]).all() or (line.traffic > fleet[:, None]).any():
+    Trains with the same stops act as one large train, whose riders they share in proportion to their seats.
+    """
+    patterns, joint = np.unique(plan, axis=0, return_inverse=True)
+    joint, seats = joint.ravel(), np.zeros((len(patterns), line.seats.shape[1]))
+    np.add.at(seats, joint, line.seats)
+    carried = seat_most(Line(line.demand, seats, line.costs, patterns, patterns), patterns, stop)
+    if left_behind(line, carried).any():
         return None
-    return (trips.passengers / fleet[trips.travel_class])[:, None] * line.seats.T[trips.travel_class]
+    shares = np.divide(line.seats, seats[joint], out=np.zeros_like(line.seats), where=line.seats > 0)
+    return carried[:, joint] * shares.T[line.trips.travel_class]

@@ -118,19 +118,19 @@ class Pricer:
             row = self.master.rows[index]
             amount = duals.counts[index] * row.weights[kind]
             first, last = (row.stations & -row.stations).bit_length() - 1, row.stations.bit_length() - 1
-            if row.origins or count(row.stations) not in (1, 2):
-                others.append((row.stations, row.origins, row.destinations))
+            if row.origins or row.skipped or count(row.stations) not in (1, 2):
+                others.append((row.stations, row.origins, row.destinations, row.skipped))
                 amounts.append(amount)
             elif first == last:
                 of_station[first] += amount
             else:
                 of_pair[first, last] += amount
-        stations, origins, destinations = np.array(others, dtype=np.int64).reshape(-1, 3).T.copy()
+        stations, origins, destinations, skipped = np.array(others, dtype=np.int64).reshape(-1, 4).T.copy()
         return Prices(
             Market(line.demand, fares, line.seats[train], line.traffic),
             of_station,
             of_pair + of_pair.T,
-            Bonuses(stations, origins, destinations, np.array(amounts, dtype=np.float64)),
+            Bonuses(stations, origins, destinations, skipped, np.array(amounts, dtype=np.float64)),
             required=int(pack(line.required[train])),
             optional=int(pack(line.allowed[train] & ~line.required[train])),
         )

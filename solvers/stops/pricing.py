@@ -16,6 +16,7 @@ class Bonuses(NamedTuple):
     stations: Ints
     origins: Ints
     destinations: Ints
+    skipped: Ints
     amounts: Floats
 
 
@@ -49,12 +50,12 @@ def stop_value(prices: Prices, pattern: int) -> float:
         links = bonuses.origins[row] == 0 or (
             pattern & bonuses.origins[row] != 0 and pattern & bonuses.destinations[row] != 0
         )
-        if links and bonuses.stations[row] & ~pattern == 0:
+        if links and pattern & (bonuses.stations[row] | bonuses.skipped[row]) == bonuses.stations[row]:
             total += bonuses.amounts[row]
     return total
 
 
-@helper
+@inline
 def _surplus_with(market: Market, tolls: Floats, station: int, pattern: int) -> float:
     """What the passengers between one station and the stops of a pattern would pay beyond the tolls."""
     total = 0.0
@@ -114,7 +115,7 @@ def climb(prices: Prices, flow: Flow, trial: Flow, patterns: Ints, random: Ints)
     return index
 
 
-@inline
+@helper
 def _better_neighbour(prices: Prices, flow: Flow, trial: Flow, pattern: int, random: Ints) -> int:
     """Add, drop or move a stop, in random order. The pattern's own tolls rule out most without a flow."""
     market, nowhere = prices.market, 1 << len(prices.of_station)

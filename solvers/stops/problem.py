@@ -102,17 +102,22 @@ class Problem:
                 raise InputError(f"{place}: {unknown('station', name, self.stations)}")
 
 
+class _Header(msgspec.Struct):
+    version: int = 1
+
+
 def load(path: PathLike) -> Problem:
     """Read a problem from JSON."""
     with located(path):
         content = decode_json(read_bytes(path), dict[str, Any])
-        if (found := content.pop("problem", None)) != PROBLEM_NAME:
+        if (found := content.get("problem")) != PROBLEM_NAME:
             raise InputError(f"`problem` must be {PROBLEM_NAME!r}, not {found!r}")
         try:
-            check_version(msgspec.convert(content.pop("version", 1), int), _VERSION)
+            check_version(msgspec.convert(content, _Header).version, _VERSION)
             problem = msgspec.convert(content, Problem)
         except msgspec.ValidationError as error:
             raise InputError(str(error)) from None
+    content = {key: value for key, value in content.items() if key not in ("problem", "version")}
     for shape, entries in ((Problem, [content]), (Train, content["trains"])):
         known = [entry.name for entry in dataclasses.fields(shape)]
         for key in sorted({key for entry in entries for key in entry}.difference(known)):

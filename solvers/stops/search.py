@@ -3,7 +3,7 @@
 Turns are dealt by work and never by the clock, so a longer run only continues a shorter one.
 """
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
 
 from railsim.errors import InputError
@@ -15,34 +15,34 @@ from railsim.solvers.stops.line import Bools
 from railsim.solvers.stops.standing import Standing, Steps
 from railsim.solvers.stops.tree import Tree
 
-_HEAD_START = 20
-"""The tree waits for this much work, because its warm start takes its scale from the best plan."""
-_FEW_CHOICES = 90
-"""With at most this many optional stops, the station search is the likeliest to finish."""
+_HEAD_START = 0.6
+"""The tree waits this much work for each possible stop, because it takes its scale from the best plan."""
+_STATION_SEARCH_SHARES = ((90, 3.0), (120, 1.0), (math.inf, 0.1))
+"""By the most optional stops: its work for each unit of another worker. With few, it will finish."""
 
 
 @dataclass
 class _Worker:
     steps: Steps
-    share: Callable[[], float]
+    share: float
     waits_until: float = 0.0
 
 
 def search(standing: Standing, budget: Budget, hint: Bools | None) -> None:
     """Improve the standing until it is proven or the budget is spent. `hint` is a plan to repair."""
-    workers = _workers(standing, budget, hint)
+    workers = _workers(standing, hint)
     while workers and not standing.proven and not budget.exhausted:
         worker = min(workers, key=lambda candidate: candidate.waits_until)
         work = next(worker.steps, None)
         if work is None:
             workers.remove(worker)
             continue
-        worker.waits_until += work / worker.share()
+        worker.waits_until += work / worker.share
         budget.spend(work)
         budget.report(standing.cost, standing.bound)
 
 
-def _workers(standing: Standing, budget: Budget, hint: Bools | None) -> list[_Worker]:
+def _workers(standing: Standing, hint: Bools | None) -> list[_Worker]:
     line = standing.line
     if line.station_count > MOST_MEMBERS:
         raise InputError(
@@ -54,10 +54,11 @@ def _workers(standing: Standing, budget: Budget, hint: Bools | None) -> list[_Wo
         annealer = Annealer(standing)
         if hint is not None:
             annealer.suggest(hint)
-        workers.append(_Worker(annealer.steps(), lambda: 1.0))
-    tree = Tree(standing, lambda: budget.exhausted, annealer.suggest if annealer else lambda _: None)
-    workers.append(_Worker(tree.steps(), lambda: 1.0, _HEAD_START))
+        workers.append(_Worker(annealer.steps(), 1.0))
+    tree = Tree(standing, annealer.suggest if annealer else lambda _: None)
+    workers.append(_Worker(tree.steps(), 1.0, _HEAD_START * line.allowed.size))
     if station_search.suits(line):
-        share = 3.0 if (line.allowed & ~line.required).sum() <= _FEW_CHOICES else 0.15
-        workers.append(_Worker(station_search.StationSearch(standing).steps(), lambda: share))
+        choices = (line.allowed & ~line.required).sum()
+        share = next(share for most, share in _STATION_SEARCH_SHARES if choices <= most)
+        workers.append(_Worker(station_search.StationSearch(standing).steps(), share))
     return workers

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railsim.jit import helper, inline
+from railsim.jit import helper, inline, kernel
 from railsim.solvers.stops.bits import lowest
 from railsim.solvers.stops.line import Floats, Ints, Line, Trips
 
@@ -52,6 +52,19 @@ def scaled_demand(line: Line) -> Demand:
         np.searchsorted(station, np.arange(line.station_count + 1)),
         np.ascontiguousarray((line.seats / unit).T),
     )
+
+
+def seat_with_room_to_spare(line: Line, demand: Demand, calls: Ints) -> tuple[Floats | None, int]:
+    """(trips, trains): passengers who fit with no tolerance, or None if that is not easy. Also the sweeps.
+
+    Every trip must have a train.
+    """
+    cramped = demand._replace(seats=np.maximum(demand.seats - 2 * NO_OVERLOAD, 0))
+    seating = empty_seating(cramped)
+    _, sweeps = settle(cramped, seating, calls)
+    if (seating.excess + cramped.seats[:, :, None] > demand.seats[:, :, None]).any():
+        return None, sweeps
+    return seating.riders * (line.trips.passengers / seating.riders.sum(axis=1))[:, None], sweeps
 
 
 def empty_seating(demand: Demand) -> Seating:
@@ -193,7 +206,7 @@ def _is_hopeless(demand: Demand, seating: Seating, calls: Ints) -> bool:
     return fares > worth * (1 + NO_OVERLOAD)
 
 
-@helper
+@kernel
 def settle(demand: Demand, seating: Seating, calls: Ints) -> tuple[bool, int]:
     """Sweep until the answer is plain. Return whether the stops are proven infeasible, and the sweeps."""
     for trip in range(len(seating.used)):

@@ -54,12 +54,14 @@ def solve(
         standing = Standing(line, carried)
         if hint is not None and standing.offer(hint):
             hint = None
+        standing.stop = lambda: budget.exhausted
         budget.report(standing.cost, standing.bound)
         if not standing.proven and not budget.exhausted:
             if method == "mip":
                 solve_compact(standing, budget)
             else:
                 search(standing, budget, hint)
+        standing.tidy_rides()
         budget.report(standing.cost, standing.bound, final=True)
         return named_result(problem, standing, budget.seconds)
 

@@ -40,6 +40,9 @@ class Stations:
     def find(self, cell: Cell) -> int | None:
         return self._places.get(station_key(cell.text))
 
+    def has(self, cell: Cell) -> bool:
+        return self.find(cell) is not None
+
     def missing_from(self, cells: Iterable[Cell]) -> list[str]:
         found = set(map(self.find, cells))
         return [name for place, name in enumerate(self.names) if place not in found]
@@ -50,7 +53,7 @@ class Stations:
         A network names its stations many times. A name that stands only once, and is like one of the line's
         or is the only stranger, is a mistake.
         """
-        unknown = [(station_key(cell.text), cell) for cell in cells if self.find(cell) is None]
+        unknown = [(station_key(cell.text), cell) for cell in cells if not self.has(cell)]
         times = Counter(key for key, _ in unknown)
         first: dict[str, Cell] = {}
         for key, cell in unknown:

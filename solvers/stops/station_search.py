@@ -19,9 +19,10 @@ from railsim.solvers.stops.seating import Demand, Seating, empty_seating, scaled
 from railsim.solvers.stops.standing import Standing, Steps
 
 _MOST_TRAINS = 10
-_MOST_STATIONS = 26
-_EFFORT_PER_WORK = 20_000
-"""Effort counts the sets looked at."""
+_MOST_ENTRIES = 2**17
+_EFFORT_PER_WORK = 75_000
+_LANES_PER_EFFORT = 96
+"""Effort counts the sets looked at and their lanes, so that it is close to proportional to time."""
 _WORK_PER_STEP = 5
 _TARGETS_IN_GAP = 8
 _PAUSED, _FOUND, _EXHAUSTED = range(3)
@@ -60,7 +61,9 @@ class _Stack(NamedTuple):
 
 
 def suits(line: Line) -> bool:
-    return line.train_count <= _MOST_TRAINS and line.station_count <= _MOST_STATIONS
+    """Whether the lists are short enough to keep."""
+    longest = 2 ** int((line.allowed & ~line.required).sum(axis=0).max())
+    return line.train_count <= _MOST_TRAINS and longest * line.station_count**2 <= _MOST_ENTRIES
 
 
 class StationSearch:
@@ -155,12 +158,12 @@ def _search(
             continue
         if stack.open[depth] == 1 << station:
             infeasible, sweeps = settle(demand, seating, stack.calls)
-            effort += sweeps * len(seating.used) // 2
+            effort += (2 + sweeps) * len(seating.used)
             if not infeasible:
                 return _FOUND, effort
             continue
         alive, looked_at = _descend(rules, stack, depth, station, slack)
-        effort += looked_at
+        effort += looked_at * (len(rules.hall.seats) + _LANES_PER_EFFORT) // _LANES_PER_EFFORT
         stack.depth[0] += alive
     return _EXHAUSTED, effort
 
@@ -220,7 +223,7 @@ def _most_constrained(stack: _Stack, depth: int) -> int:
     return best
 
 
-@inline
+@helper
 def _descend(rules: _Rules, stack: _Stack, depth: int, settled: int, slack: float) -> tuple[bool, int]:
     """Fill the next level. Return whether it can hold a plan, and the number of sets looked at."""
     below, trains = depth + 1, stack.calls[settled]
@@ -283,7 +286,7 @@ def _inherit(rules: _Rules, stack: _Stack, depth: int, settled: int, station: in
     return tried
 
 
-@inline
+@helper
 def _look_ahead(rules: _Rules, stack: _Stack, depth: int, slack: float) -> bool:
     """Whether the open stations fit if each takes its least need in every lane; drop the sets that cannot."""
     spare = stack.least[-1]

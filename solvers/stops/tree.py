@@ -6,17 +6,19 @@ import math
 from collections.abc import Callable, Generator
 from typing import NamedTuple
 
-from railsim.solvers.stops.branching import choose_branch, choose_dive, nearest_plan
+from railsim.solvers.stops.branching import choose_branch
 from railsim.solvers.stops.counts import Count
 from railsim.solvers.stops.cuts import Separator
+from railsim.solvers.stops.diving import dive, whole_part
 from railsim.solvers.stops.generation import ColumnGeneration, Relaxation
 from railsim.solvers.stops.line import Bools
+from railsim.solvers.stops.master import Mixture
 from railsim.solvers.stops.standing import Standing, Steps
 
 _CUT_ROUNDS_AT_ROOT = 8
 _CUT_ROUNDS_AT_NODE = 2
-_NODES_BETWEEN_DIVES = 100
-_PRICING_ROUNDS_IN_DIVE = 3
+_NODES_BETWEEN_DIVES = 50, 10
+"""For small fleets, and for those with more trains than stations, where dives give the best plans."""
 
 
 class _Node(NamedTuple):
@@ -27,14 +29,12 @@ class _Node(NamedTuple):
 
 
 class Tree:
-    """`suggest` is given the plans, feasible or not, at which dives end."""
+    """`suggest` is given the plans of dives that did not beat the best."""
 
-    def __init__(
-        self, standing: Standing, stop: Callable[[], bool], suggest: Callable[[Bools], None]
-    ) -> None:
+    def __init__(self, standing: Standing, suggest: Callable[[Bools], None]) -> None:
         self._standing = standing
         self._suggest = suggest
-        self._generation = ColumnGeneration(standing, stop)
+        self._generation = ColumnGeneration(standing)
         self._separator = Separator(standing.line)
         self._cuts = self._separator.station_cuts()
         self.root_bound: float | None = None
@@ -43,6 +43,7 @@ class Tree:
     def steps(self) -> Steps:
         standing, numbers = self._standing, itertools.count(1)
         yield from self._generation.warm_up()
+        is_large_fleet = standing.line.train_count > standing.line.station_count
         waiting, undecided = [_Node(0.0, 0.0, 0, ())], math.inf
         while waiting and not standing.rules_out(waiting[0].bound):
             node = heapq.heappop(waiting)
@@ -50,7 +51,7 @@ class Tree:
             if not standing.rules_out(bound):
                 branch = choose_branch(standing.line, mixture)
                 if branch is None:
-                    standing.offer(nearest_plan(standing.line, mixture))
+                    standing.offer(whole_part(standing.line, mixture))
                     yield standing.work_of_offer
                     # That closes the node, unless rounding errors have made it look whole.
                     undecided = min(undecided, bound)
@@ -59,8 +60,8 @@ class Tree:
                         heapq.heappush(
                             waiting, _Node(bound, mixture.cost, next(numbers), (*node.branches, row))
                         )
-                    if self.nodes % _NODES_BETWEEN_DIVES == 0:
-                        yield from self._dive()
+                    if self.nodes % _NODES_BETWEEN_DIVES[is_large_fleet] == 0:
+                        yield from self._dive(mixture)
             self.nodes += 1
             standing.raise_bound(min(undecided, waiting[0].bound if waiting else math.inf))
 
@@ -83,16 +84,8 @@ class Tree:
             self.root_bound = bound
         return Relaxation(mixture, bound)
 
-    def _dive(self) -> Steps:
-        """Commit trains to stops one at a time, and price again after each."""
-        standing, master = self._standing, self._generation.master
-        while True:
-            mixture = yield from self._generation.approximate(_PRICING_ROUNDS_IN_DIVE)
-            row = choose_dive(standing.line, mixture)
-            if row is None or row in master.rows or standing.rules_out(mixture.cost - 1e-6):
-                break
-            master.set_rows([*master.rows, row])
-        plan = nearest_plan(standing.line, mixture)
-        if not standing.offer(plan):
+    def _dive(self, mixture: Mixture) -> Steps:
+        plan = yield from dive(self._generation, mixture)
+        if not self._standing.offer(plan):
             self._suggest(plan)
-        yield standing.work_of_offer
+        yield self._standing.work_of_offer

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from railsim.cli.options import PATH, seed_option
 from railsim.cli.planners import Options, Planner
 from railsim.errors import InputError, located
 from railsim.files import read_bytes
@@ -19,18 +20,18 @@ _MOST_TRAINS = 10_000
 
 
 @click.command("stops")
-@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--out", "-o", type=PATH, required=True, metavar="FILE", help="Where to save it, as JSON.")
 @click.option("--stations", default=10)
 @click.option("--trains", default=6)
 @click.option("--classes", default=2, help="Up to three.")
 @click.option("--train-sizes", default=1, help="How many sizes of train there are.")
 @click.option("--load-factor", default=0.95, help="How full the busiest segment is.")
-@click.option("--seed", default=0)
-def _generate(file: Path, **settings: Any) -> None:
-    """A random stop-scheduling problem, as JSON."""
+@seed_option
+def _generate(out: Path, **settings: Any) -> None:
+    """A random stop-scheduling problem."""
     from railsim.solvers import stops
 
-    stops.generate(**settings).save(file)
+    stops.generate(**settings).save(out)
 
 
 def _option(name: str, text: str, **settings: Any) -> click.Option:
@@ -59,7 +60,7 @@ class _Stops(Planner["Problem", "Result"]):
             multiple=True,
         ),
         _option("--lost", "plan without this train.", metavar="TRAIN", multiple=True),
-        click.Option(["--sheet"], metavar="NAME", help="The sheet of a workbook; by default the first."),
+        click.Option(["--sheet"], metavar="NAME", help="The sheet of a workbook."),
         click.Option(["--decimal"], type=click.Choice(["point", "comma"]), help="A table's decimal mark."),
     )
 

@@ -5,7 +5,6 @@ from click.testing import CliRunner
 from PIL import Image
 
 from railsim.cli import main
-from railsim.cli.planners.stops import planner
 from railsim.solvers import stops
 from railsim.solvers.tables import read_table
 
@@ -59,7 +58,7 @@ def test_replanning_after_a_train_is_lost():
 
 
 def test_generated_problems_are_solved():
-    CliRunner().invoke(planner.generator, ["line.json", "--stations", "5", "--trains", "3"])
+    CliRunner().invoke(main, ["generate", "stops", "--out", "line.json", "--stations", "5", "--trains", "3"])
     assert stops.load("line.json") == stops.generate(5, 3)
     assert answer("line.json")["objective"] == answer("line.json", "--method", "mip")["objective"]
     assert "--seats is for a table" in solve("line.json", "--seats", "9").stderr

@@ -1,8 +1,9 @@
 import warnings
 
+import openpyxl
 import pytest
 
-from railsim.errors import InputError
+from railsim.errors import InputError, InputWarning
 from railsim.solvers import stops
 from railsim.solvers.stops import Trip
 
@@ -26,6 +27,7 @@ def read(tmp_path, text, stations=LINE, **options):
         "Survey\n\nPax;Exit stop;Origin station\n7;ZOË;019\n\n5;19.0;aa\n1.200,5;zoë;AA\n1212,5;;Total",
         ",Aa,19,Zoë\nAa,,5,1200.5\n19,,x,7\nZoë,-,,",
         "19,Zoë,Aa\n19,0,7,0\nZoë,0,0,0\nAa,5,1200.5,0",
+        ",Aa,19,Zoë,Remarks\nAa,0,5,1200.5,checked\n19,0,0,7",
         ",19,Zoë\nAa,5,1200.5\n19,,7",
         ",Aa,19,Zoë\nAa,0,5,1200.5\n19,5,0,7\nZoë,1200.5,7,0",
         "from \\ to,Aa,19,Zoë,Total\nAa,0,5,1200.5,9\n19,1,0,7,8\nZoë,2,3,0,5\nTotal,3,8,9,9\nA survey",
@@ -44,6 +46,17 @@ def test_an_unmarked_matrix_needs_its_axis_named(tmp_path):
     trips, warned = read(tmp_path, text, origins="columns")
     assert trips == TRIPS
     assert "6 passengers on trips against the line's direction, as in cell C3" in warned
+
+
+def test_a_sheet_of_notes_is_passed_over_and_blanks_are_reported(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Counted in May"])
+    sheet = book.create_sheet("Counts")
+    for row in ([None, "Aa", 19, "Zoë"], ["Aa", 0, 5, None], [19, 0, 0, 7]):
+        sheet.append(row)
+    book.save(tmp_path / "od.xlsx")
+    with pytest.warns(InputWarning, match="sheet 'Counts', cell D2: taking this"):
+        assert stops.read_demand(tmp_path / "od.xlsx", LINE) == (TRIPS[0], TRIPS[2])
 
 
 def test_all_that_is_left_out_or_added_up_is_reported(tmp_path):
@@ -79,7 +92,7 @@ def test_classes_come_from_a_column_or_from_headings(tmp_path, text):
             {},
             "cell B4: unknown station 'Zoëë'; did you mean 'Zoë'",
         ),
-        ("from,to,trips\nAa,19,5\nAa,Zoo,5\n19,Zoo,7", {}, "--stations: .* unknown station 'Zoë'"),
+        ("from,to,trips\nAa,19,5\nAa,Zoo,5\n19,Zoo,7", {}, "--stations names .* unknown station 'Zoë'"),
         ("from,to,class,trips\nAa,19,first,5\n19,Zoë,first,1", {}, "cell C2: no train has the class 'first'"),
         (
             "from,to,trips\nAa,19,5\n19,Aa,6\n19,Zoë,1",
@@ -94,6 +107,7 @@ def test_classes_come_from_a_column_or_from_headings(tmp_path, text):
         (",Aa,19,Zoë\nAa,0,1,two\n19,0,0,3\nZoë,0,0,0", {}, "cell D2: 'two' is not a number"),
         (",Aa,19,Zoë\nAa,0,1,2,5\n19,0,0,3\nZoë,0,0,0", {}, "cell E2: this count has no station above it"),
         (",Aa,19,Zoë\nAa,0,1,2\nZoë,0,0,0", {}, "the station '19' of --stations is not in cells A2 to A3"),
+        ("from,to,people\nAa,19,5\nAa,Zoë,1", {}, "no column is headed 'passengers'"),
         ("a,b\n1,2", {}, "neither a list"),
     ],
 )

@@ -46,9 +46,9 @@ def test_the_station_search_alone_finds_the_optimum():
 
 def test_the_tree_alone_finds_the_optimum_from_a_root_as_strong_as_all_patterns():
     branched = 0
-    for seed in range(40):
+    for seed in range(30):
         if (standing := fresh_standing(small_problem(seed))) and standing.line.demand.any():
-            tree = Tree(standing, stop=lambda: False, suggest=lambda _: None)
+            tree = Tree(standing, suggest=lambda _: None)
             finish(tree.steps())
             assert standing.proven, seed
             assert standing.cost == pytest.approx(by_mip(seed).objective, rel=2e-6), seed

@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from railsim.jit import kernel
 from railsim.solvers import stops
 from railsim.solvers.stops.bits import pack, unpack
 from railsim.solvers.stops.counts import Count, coefficients
@@ -68,14 +67,15 @@ def test_exact_pricing_finds_the_best_of_all_patterns(seed):
     assert finish(pricer.prove(hopeful, hopeful.bound)).profits == pytest.approx(best, abs=1e-8)
 
 
+@pytest.mark.boundscheck
 def test_the_fast_seating_test_agrees_with_the_linear_programme():
     line = Line.of(stops.generate(7, 4, train_sizes=2, seed=1))
     demand, random, verdicts = scaled_demand(line), np.random.default_rng(0), []
-    seating, compiled = empty_seating(demand), kernel(settle)
+    seating = empty_seating(demand)
     while len(verdicts) < 100:
         plan = random.random(line.allowed.shape) < 0.72
         if (plan.T @ plan).all():
-            verdicts.append(compiled(demand, seating, pack(plan.T))[0])
+            verdicts.append(settle(demand, seating, pack(plan.T))[0])
             assert verdicts[-1] == (seat_everyone(line, plan) is None)
     assert 10 < sum(verdicts) < 90
 
@@ -102,7 +102,6 @@ def test_cuts_break_the_mixture_and_no_feasible_plan():
         assert (coefficients(cuts, plan, kinds).sum(axis=1) >= [cut.at_least for cut in cuts]).all()
 
 
-@pytest.mark.boundscheck
 def test_all_parts_of_the_search_run_together():
     problem = stops.generate(9, 5, train_sizes=2, seed=3)
     assert_valid(problem, stops.solve(problem, work_limit=700))
