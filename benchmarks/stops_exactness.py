@@ -8,18 +8,19 @@ from collections import Counter
 
 import click
 
+from benchmarks.stops_cases import finish, fresh_standing, lp_over_all_patterns, small_problem
 from railsim.solvers import stops
-from railsim.solvers.stops.station_search import StationSearch
+from railsim.solvers.stops.station_search import search_stations
 from railsim.solvers.stops.tree import Tree
-from tests.solvers.stops.cases import finish, fresh_standing, lp_over_all_patterns, small_problem
 
 
-def _checks(problem: stops.Problem) -> dict[str, bool]:
+def _checks(problem: stops.Problem) -> tuple[dict[str, bool], bool]:
+    """Whether each check holds, and whether the tree branched."""
     optimum = stops.solve(problem, method="mip", time_limit=None).objective
     by_tree, by_station = fresh_standing(problem), fresh_standing(problem)
     tree = Tree(by_tree, suggest=lambda _: None)
     finish(tree.steps())
-    finish(StationSearch(by_station).steps())
+    finish(search_stations(by_station))
 
     def agrees(is_proven: bool, cost: float) -> bool:
         return is_proven and math.isclose(cost, optimum, rel_tol=2e-6)
@@ -32,7 +33,7 @@ def _checks(problem: stops.Problem) -> dict[str, bool]:
         "the root bound reaches the LP over all patterns": (
             tree.root_bound >= lp_over_all_patterns(problem) * (1 - 1e-6)
         ),
-    }
+    }, tree.nodes > 1
 
 
 @click.command()
@@ -42,17 +43,19 @@ def _checks(problem: stops.Problem) -> dict[str, bool]:
 @click.option("--most-trains", default=3)
 def main(first_seed: int, seeds: int, most_stations: int, most_trains: int) -> None:
     """Problems that are infeasible or have no passengers are passed over."""
-    passed, solved, unequal = Counter(), 0, 0
+    passed, solved, unequal, branched = Counter(), 0, 0, 0
     for seed in range(first_seed, first_seed + seeds):
         problem = small_problem(seed, most_stations, most_trains)
         if problem.demand and fresh_standing(problem):
             solved += 1
             unequal += any(train.capacity != problem.trains[0].capacity for train in problem.trains)
-            for check, holds in _checks(problem).items():
+            checks, has_branched = _checks(problem)
+            branched += has_branched
+            for check, holds in checks.items():
                 passed[check] += holds
                 if not holds:
                     print(f"seed {seed} fails: {check}")
-    print(f"{solved} problems, {unequal} with unequal trains")
+    print(f"{solved} problems, {unequal} with unequal trains, {branched} with branching")
     for check, number in passed.items():
         print(f"{number} of {solved}: {check}")
     raise SystemExit(any(number < solved for number in passed.values()))

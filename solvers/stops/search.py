@@ -15,16 +15,16 @@ from railsim.solvers.stops.line import Bools
 from railsim.solvers.stops.standing import Standing, Steps
 from railsim.solvers.stops.tree import Tree
 
-_HEAD_START = 0.6
-"""The tree waits this much work for each possible stop, because it takes its scale from the best plan."""
-_STATION_SEARCH_SHARES = ((90, 3.0), (120, 1.0), (math.inf, 0.1))
-"""By the most optional stops: its work for each unit of another worker. With few, it will finish."""
+_TREE_DELAY_PER_STOP = 0.6
+"""The tree starts late, because it takes its scale from the best plan."""
+_STATION_SEARCH_TERMS = ((50, 3.0, 8.0), (90, 3.0, 0.0), (120, 1.0, 0.0), (math.inf, 0.1, 0.0))
+"""The most optional stops, the share, and a head start. With few stops it finishes before others compile."""
 
 
 @dataclass
 class _Worker:
     steps: Steps
-    share: float
+    share: float = 1.0
     waits_until: float = 0.0
 
 
@@ -54,11 +54,11 @@ def _workers(standing: Standing, hint: Bools | None) -> list[_Worker]:
         annealer = Annealer(standing)
         if hint is not None:
             annealer.suggest(hint)
-        workers.append(_Worker(annealer.steps(), 1.0))
+        workers.append(_Worker(annealer.steps()))
     tree = Tree(standing, annealer.suggest if annealer else lambda _: None)
-    workers.append(_Worker(tree.steps(), 1.0, _HEAD_START * line.allowed.size))
+    workers.append(_Worker(tree.steps(), waits_until=_TREE_DELAY_PER_STOP * line.allowed.size))
     if station_search.suits(line):
-        choices = (line.allowed & ~line.required).sum()
-        share = next(share for most, share in _STATION_SEARCH_SHARES if choices <= most)
-        workers.append(_Worker(station_search.StationSearch(standing).steps(), share))
+        optional = (line.allowed & ~line.required).sum()
+        share, head_start = next(terms for most, *terms in _STATION_SEARCH_TERMS if optional <= most)
+        workers.append(_Worker(station_search.search_stations(standing), share, -head_start))
     return workers

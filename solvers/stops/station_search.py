@@ -66,37 +66,32 @@ def suits(line: Line) -> bool:
     return line.train_count <= _MOST_TRAINS and longest * line.station_count**2 <= _MOST_ENTRIES
 
 
-class StationSearch:
-    def __init__(self, standing: Standing) -> None:
-        self._standing = standing
-        self.bound = -math.inf
-        """What this search has proven by itself."""
+def search_stations(standing: Standing) -> Steps:
+    """Rule out one target after another, until the standing is proven."""
+    line = standing.line
+    travelled = line.demand.any(axis=0)
+    rules = _Rules(line.costs, travelled | travelled.T, tightest_conditions(line))
+    demand = scaled_demand(line)
+    while not standing.proven:
+        target = _next_target(standing)
+        stack, seating = _root(line, rules), empty_seating(demand)
+        outcome = _PAUSED
+        while outcome != _EXHAUSTED and target >= standing.bound:
+            target = min(target, line.next_below(standing.cost))
+            ceiling = target + 1e-9 * max(target, line.cost_step)
+            outcome, effort = _search(rules, demand, seating, stack, ceiling)
+            if outcome == _FOUND:
+                standing.offer(unpack(stack.calls, line.train_count).T)
+            if outcome == _EXHAUSTED:
+                standing.raise_bound(target + line.cost_step)
+            yield effort / _EFFORT_PER_WORK + (outcome == _FOUND) * standing.work_of_offer
 
-    def steps(self) -> Steps:
-        standing, line = self._standing, self._standing.line
-        travelled = line.demand.any(axis=0)
-        rules = _Rules(line.costs, travelled | travelled.T, tightest_conditions(line))
-        demand = scaled_demand(line)
-        while not standing.proven:
-            target = self._next_target()
-            stack, seating = _root(line, rules), empty_seating(demand)
-            outcome = _PAUSED
-            while outcome != _EXHAUSTED and target >= standing.bound:
-                target = min(target, line.next_below(standing.cost))
-                ceiling = target + 1e-9 * max(target, line.cost_step)
-                outcome, effort = _search(rules, demand, seating, stack, ceiling)
-                if outcome == _FOUND:
-                    standing.offer(unpack(stack.calls, line.train_count).T)
-                if outcome == _EXHAUSTED:
-                    self.bound = target + line.cost_step
-                    standing.raise_bound(self.bound)
-                yield effort / _EFFORT_PER_WORK + (outcome == _FOUND) * standing.work_of_offer
 
-    def _next_target(self) -> float:
-        """Each target takes several times the work of the last, so little is lost by climbing."""
-        standing, line = self._standing, self._standing.line
-        stride = max(float(line.costs.mean()), (standing.cost - standing.bound) / _TARGETS_IN_GAP)
-        return line.round_up(standing.bound + max(stride - line.cost_step, 0))
+def _next_target(standing: Standing) -> float:
+    """Each target takes several times the work of the last, so little is lost by climbing."""
+    line = standing.line
+    stride = max(float(line.costs.mean()), (standing.cost - standing.bound) / _TARGETS_IN_GAP)
+    return line.round_up(standing.bound + max(stride - line.cost_step, 0))
 
 
 def _root(line: Line, rules: _Rules) -> _Stack:

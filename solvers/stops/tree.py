@@ -17,8 +17,9 @@ from railsim.solvers.stops.standing import Standing, Steps
 
 _CUT_ROUNDS_AT_ROOT = 8
 _CUT_ROUNDS_AT_NODE = 2
-_NODES_BETWEEN_DIVES = 50, 10
-"""For small fleets, and for those with more trains than stations, where dives give the best plans."""
+_NODES_BETWEEN_DIVES = 50
+_NODES_BETWEEN_DIVES_OF_LARGE_FLEET = 10
+"""With more trains than stations, dives give better plans than local search does."""
 
 
 class _Node(NamedTuple):
@@ -44,6 +45,7 @@ class Tree:
         standing, numbers = self._standing, itertools.count(1)
         yield from self._generation.warm_up()
         is_large_fleet = standing.line.train_count > standing.line.station_count
+        between_dives = _NODES_BETWEEN_DIVES_OF_LARGE_FLEET if is_large_fleet else _NODES_BETWEEN_DIVES
         waiting, undecided = [_Node(0.0, 0.0, 0, ())], math.inf
         while waiting and not standing.rules_out(waiting[0].bound):
             node = heapq.heappop(waiting)
@@ -60,7 +62,7 @@ class Tree:
                         heapq.heappush(
                             waiting, _Node(bound, mixture.cost, next(numbers), (*node.branches, row))
                         )
-                    if self.nodes % _NODES_BETWEEN_DIVES[is_large_fleet] == 0:
+                    if self.nodes % between_dives == 0:
                         yield from self._dive(mixture)
             self.nodes += 1
             standing.raise_bound(min(undecided, waiting[0].bound if waiting else math.inf))

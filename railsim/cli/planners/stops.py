@@ -59,7 +59,7 @@ class _Stops(Planner["Problem", "Result"]):
             metavar="[TRAIN=]STATION",
             multiple=True,
         ),
-        _option("--lost", "plan without this train.", metavar="TRAIN", multiple=True),
+        _option("--lose-train", "plan without this train.", metavar="TRAIN", multiple=True),
         click.Option(["--sheet"], metavar="NAME", help="The sheet of a workbook."),
         click.Option(["--decimal"], type=click.Choice(["point", "comma"]), help="A table's decimal mark."),
     )
@@ -211,7 +211,9 @@ def _without_lost(problem: "Problem", options: Options) -> "Problem":
     from railsim.solvers import stops
 
     names = [train.name for train in problem.trains]
-    return stops.under_way(problem, lost=[_known("--lost", "train", name, names) for name in options["lost"]])
+    return stops.under_way(
+        problem, lost=[_known("--lose-train", "train", name, names) for name in options["lose_train"]]
+    )
 
 
 def _train_stations(flag: str, options: Options, problem: "Problem") -> list[tuple[list[str], str]]:

@@ -52,9 +52,9 @@ def test_flags_give_unequal_trains_rules_and_costs():
 def test_replanning_after_a_train_is_lost():
     fleet = ["--trains", "3", "--seats", "100"]
     solve(*TABLE, *fleet, "--require", "T1=007", "--require", "T1=$A$", "--save", "first.json")
-    result = answer(*TABLE, *fleet, "--start", "first.json", "--lost", "T3", "--reached", "T1=007")
+    result = answer(*TABLE, *fleet, "--start", "first.json", "--lose-train", "T3", "--reached", "T1=007")
     assert result["plan"] == [["T1", "$A$"], ["T1", "007"], ["T1", "=C"], ["T2", "$A$"], ["T2", "=C"]]
-    assert "shortfall of 70" in answer(*TABLE, *FLEET, "--lost", "T1")["reason"]
+    assert "shortfall of 70" in answer(*TABLE, *FLEET, "--lose-train", "T1")["reason"]
 
 
 def test_generated_problems_are_solved():
@@ -73,7 +73,7 @@ def test_generated_problems_are_solved():
         (["--trains", "2", "--seats", "many"], "'many' is not a number"),
         (["--trains", "2", "--seats", "100,50"], "repeat --seats"),
         (["--trains", "3", "--seats", "1", "--seats", "2"], "given 2 times for 3 trains"),
-        ([*FLEET, "--lost", "T9"], "--lost: unknown train 'T9'"),
+        ([*FLEET, "--lose-train", "T9"], "--lose-train: unknown train 'T9'"),
         ([*FLEET, "--require", "T1=X"], "--require: unknown station 'X'"),
         ([*FLEET, "--stop-cost", "007"], "STATION=COST"),
         ([*FLEET, "--reached", "007"], "--start"),

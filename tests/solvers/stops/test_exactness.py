@@ -4,16 +4,16 @@ import functools
 
 import pytest
 
-from railsim.solvers import stops
-from railsim.solvers.stops.station_search import StationSearch
-from railsim.solvers.stops.tree import Tree
-from tests.solvers.stops.cases import (
+from benchmarks.stops_cases import (
     assert_valid,
     finish,
     fresh_standing,
     lp_over_all_patterns,
     small_problem,
 )
+from railsim.solvers import stops
+from railsim.solvers.stops.station_search import search_stations
+from railsim.solvers.stops.tree import Tree
 
 
 @functools.cache
@@ -39,13 +39,12 @@ def test_the_optimum_is_that_of_the_compact_mip():
 def test_the_station_search_alone_finds_the_optimum():
     for seed in range(220):
         if standing := fresh_standing(small_problem(seed)):
-            finish(StationSearch(standing).steps())
+            finish(search_stations(standing))
             assert standing.proven, seed
             assert standing.cost == pytest.approx(by_mip(seed).objective, rel=2e-6), seed
 
 
 def test_the_tree_alone_finds_the_optimum_from_a_root_as_strong_as_all_patterns():
-    branched = 0
     for seed in range(30):
         if (standing := fresh_standing(small_problem(seed))) and standing.line.demand.any():
             tree = Tree(standing, suggest=lambda _: None)
@@ -53,5 +52,14 @@ def test_the_tree_alone_finds_the_optimum_from_a_root_as_strong_as_all_patterns(
             assert standing.proven, seed
             assert standing.cost == pytest.approx(by_mip(seed).objective, rel=2e-6), seed
             assert tree.root_bound >= lp_over_all_patterns(small_problem(seed)) * (1 - 1e-6), seed
-            branched += tree.nodes > 1
-    assert branched >= 2
+
+
+@pytest.mark.parametrize(("train_sizes", "seed"), [(1, 6), (2, 2)])
+def test_branching_closes_the_gap_that_cuts_leave(train_sizes, seed):
+    problem = stops.generate(7, 3, classes=1, train_sizes=train_sizes, seed=seed)
+    standing, reference = fresh_standing(problem), fresh_standing(problem)
+    tree = Tree(standing, suggest=lambda _: None)
+    finish(tree.steps())
+    finish(search_stations(reference))
+    assert tree.nodes > 1
+    assert standing.bound == standing.cost == reference.cost

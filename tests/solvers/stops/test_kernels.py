@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+from benchmarks.stops_cases import assert_valid, finish, small_problem
 from railsim.solvers import stops
 from railsim.solvers.stops.bits import pack, unpack
 from railsim.solvers.stops.counts import Count, coefficients
@@ -16,7 +17,6 @@ from railsim.solvers.stops.loading import seat_everyone
 from railsim.solvers.stops.master import Duals, Master, Mixture
 from railsim.solvers.stops.pricer import Pricer
 from railsim.solvers.stops.seating import empty_seating, scaled_demand, settle
-from tests.solvers.stops.cases import assert_valid, finish, small_problem
 
 seeds = st.integers(0, 2**32)
 

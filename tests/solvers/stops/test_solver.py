@@ -8,10 +8,10 @@ import sys
 
 import pytest
 
+from benchmarks.stops_cases import assert_valid
 from railsim.errors import InputError, InputWarning
 from railsim.solvers import stops
 from railsim.solvers.stops import Problem, Train, Trip
-from tests.solvers.stops.cases import assert_valid
 
 METHODS = ["branch-and-price", "mip"]
 

@@ -1,12 +1,12 @@
-"""Small random problems, and checks that share no code with the solver."""
+"""Stop scheduling: small random problems, and independent checks. The tests use them too."""
 
 import dataclasses
 from collections import Counter
 from itertools import combinations, product
 
 import numpy as np
-import pytest
 from scipy.optimize import linprog
+from scipy.sparse import dok_array
 
 from railsim.solvers import stops
 from railsim.solvers.stops.line import Line
@@ -64,7 +64,7 @@ def finish(generator):
 def assert_valid(problem, result):
     """The rides prove the plan feasible, and the loads and the objective follow from them."""
     made, place = set(result.plan), problem.stations.index
-    assert result.objective == pytest.approx(sum(problem.stop_costs.get(station, 1) for _, station in made))
+    assert abs(result.objective - sum(problem.stop_costs.get(station, 1) for _, station in made)) < 1e-9
     assert result.bound <= result.objective
     wanted, aboard = Counter(), Counter()
     for trip in problem.demand:
@@ -78,7 +78,7 @@ def assert_valid(problem, result):
     seats = {train.name: train.capacity for train in problem.trains}
     assert all(count <= seats[train][name] + 1e-6 for (train, _, name), count in aboard.items())
     for load in result.loads:
-        assert load.passengers == pytest.approx(aboard[load.train, load.origin, load.travel_class], abs=1e-6)
+        assert abs(load.passengers - aboard[load.train, load.origin, load.travel_class]) < 1e-6
     for train in problem.trains:
         assert problem.required_of(train) <= set(result.stops_of(train.name))
         assert not set(train.must_pass) & set(result.stops_of(train.name))
@@ -86,8 +86,6 @@ def assert_valid(problem, result):
 
 def lp_over_all_patterns(problem):
     """Each train is a mixture of patterns, and each pattern has loads of its own."""
-    from scipy.sparse import dok_array
-
     place, costs, at_most, equal = problem.stations.index, [], [], {}
     for train in problem.trains:
         for choice in product([False, True], repeat=len(problem.stations)):
