@@ -63,7 +63,7 @@ class Episode:
     agent: str = ""
     seed: int = 0
     replans: int = 0
-    """How often the agent changed its plan after the first."""
+    """How often the agent could not keep its plan."""
     seconds: float = 0.0
     """The time that the agent took."""
 

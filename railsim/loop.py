@@ -29,6 +29,9 @@ class Agent(Protocol):
 
 @runtime_checkable
 class Planner(Agent, Protocol):
+    replans: int
+    """How often in this episode its plan could not be kept."""
+
     def revised_routes(self) -> Mapping[int, Route]:
         """The routes that have changed since the last call, by train."""
 
@@ -69,11 +72,10 @@ def play(
 ) -> Episode:
     simulator = Simulator(scenario, seed)
     view, watch = simulator.view(), BreakdownWatch(simulator)
-    revised_routes = agent.revised_routes if isinstance(agent, Planner) else dict
+    revised_routes = agent.revised_routes if keep_plans and isinstance(agent, Planner) else dict
     actions = bytearray()
     events: list[Breakdown] = []
     plans: list[Plan] = []
-    replans = 0
     began = time.perf_counter()
     agent.reset(view, agent_seed(seed))
     seconds = time.perf_counter() - began
@@ -81,13 +83,11 @@ def play(
         began = time.perf_counter()
         chosen = agent.act(view)
         seconds += time.perf_counter() - began
+        if routes := revised_routes():
+            plans.append(Plan(simulator.time + 1, routes))
         simulator.step(chosen)
         actions += np.asarray(chosen).astype(np.uint8).tobytes()
         events += watch.new_events()
-        if routes := revised_routes():
-            replans += simulator.time > 1
-            if keep_plans:
-                plans.append(Plan(simulator.time, routes))
         if progress:
             progress(simulator.time, scenario.horizon)
     return Episode(
@@ -97,6 +97,6 @@ def play(
         plans=tuple(plans),
         agent=name,
         seed=seed_number(seed),
-        replans=replans,
+        replans=int(getattr(agent, "replans", 0)),
         seconds=seconds,
     )

@@ -36,6 +36,8 @@ _OLD_MODULE_NAMES = {"__builtin__": "builtins"}
 _ENUMS = ("Grid4TransitionsEnum", "RailAgentStatus", "RailEnvActions", "TrainState")
 _NUMBER_TYPE = re.compile(r"[<>|=]?[iufb][1248]")
 
+_TEXT_GLOBAL = re.compile(rb"c[\w.]+\n[\w.]+\n[(pq)]")
+
 _DEEPEST = 24
 # Shared parts can make a small file vast once it is spelled out.
 _VALUES_FOR_EACH_BYTE = 20

@@ -15,7 +15,7 @@ from railsim.sim.state import WEIGHTS
 NONE = -1
 IMPOSSIBLE = 1e18  # a cost
 PARKED = 1e9  # the cost of a train on the map for which no path is known; it holds its cell for ever
-LARGEST_GROUP = 16
+LARGEST_GROUP = 7
 
 CONTEXT = np.dtype(
     [
@@ -27,8 +27,6 @@ CONTEXT = np.dtype(
         ("weights", WEIGHTS),
         ("headway", np.int64),  # steps for which a cell stays empty between two trains
         ("arrival_value", np.float64),  # charged, beyond the rewards, to a train that does not arrive
-        ("margin", np.float64),  # arriving with fewer steps than this to spare is a risk
-        ("margin_weight", np.float64),
         ("outlook_stride", np.int64),  # steps for each entry of an outlook
         ("random", np.uint64),
         ("work", np.int64),  # labels made and spans moved: the measure of all budgets
@@ -36,7 +34,9 @@ CONTEXT = np.dtype(
         ("heap_size", np.int64),
         ("next_label", np.int64),  # a label kept out of the heap, because it is likely to come first
         ("next_key", np.int64),
-        ("tune", np.float64, 8),
+        ("haste", np.float64),  # what a step still to go adds to a label's cost in the search's order
+        ("waits_off_map", np.bool_),
+        ("gains_logged", np.int64),
     ],
     align=True,
 )
@@ -53,12 +53,16 @@ RUN = np.dtype(
         ("next_stop", np.int32),  # the stops before this are served or given up
         ("halt_steps", np.int32),  # what a call at a stop adds to its time
         ("patience", np.int32),  # how long it has stood for want of room to brake
+        ("told_entry", np.int32),  # when it enters the map by the route last reported
         ("on_map", np.bool_),
         ("pending", np.bool_),  # its path is missing or out of date
+        ("stale", np.bool_),  # its cost must be worked out again
         ("revised", np.bool_),  # since its route was last reported
         ("noted", np.bool_),  # by the function at work, which clears it again
         ("pace", np.float64),  # steps for each cell
         ("cancel_cost", np.float64),
+        ("margin", np.float64),  # arriving with fewer steps than this to spare is a risk
+        ("risk", np.float64),  # the lateness to expect with none to spare
         ("cost", np.float64),  # of its path, from now on
         ("bound", np.float64),  # its cost if it ran alone
     ],
@@ -71,6 +75,7 @@ VISIT = np.dtype(
         ("resource", np.int32),
         ("enter", np.int32),
         ("stay", np.int32),  # the fewest steps that the train can spend here
+        ("planned", np.int32),  # keeps `enter` while a sampled delay is tried out
         ("train", np.int32),
         ("platform", np.int32),  # the one that it serves here, or NONE
         ("last", np.bool_),
@@ -87,6 +92,11 @@ SPAN = np.dtype(
     ],
     align=True,
 )
+
+# What the search needs of a node, packed for the cache. `ahead` is padded with NO_NODE.
+WAY = np.dtype([("ahead", np.int32, 3), ("resource", np.int32)], align=True)
+
+SAVED_PATH = np.dtype([("head", np.int32), ("end", np.int32), ("cost", np.float64)], align=True)
 
 ROW = np.dtype(
     [("first", np.int32), ("count", np.int32), ("room", np.int32), ("cursor", np.int32)], align=True
@@ -119,7 +129,7 @@ class Board(NamedTuple):
     platforms: NDArray[np.void]
     nodes: NDArray[np.void]
     # Fixed for the episode.
-    successors: NDArray[np.int32]  # (nodes, 3), padded with NO_NODE
+    ways: NDArray[np.void]  # (nodes,) of WAY
     distances: NDArray[np.int32]  # (tables, nodes)
     goals: NDArray[np.void]  # (platforms,) of GOAL
     outlooks: NDArray[np.float32]  # the least cost from entering a platform at each time, running alone
@@ -132,4 +142,7 @@ class Board(NamedTuple):
     labels: NDArray[np.void]
     heap: NDArray[np.void]
     stack: NDArray[np.int32]  # (trains,)
+    group: NDArray[np.int64]  # (LARGEST_GROUP,): the trains of one round
+    saved: NDArray[np.void]  # their paths before it
+    gains: NDArray[np.int64]  # the groups of recent rounds that lowered the cost, padded with NONE
     deadlines: NDArray[np.int32]  # for each visit of one path, when the train must have left

@@ -3,6 +3,7 @@
 from railsim.graphs.distances import UNREACHABLE
 from railsim.graphs.network import NO_NODE
 from railsim.jit import helper, inline, kernel
+from railsim.model.codes import DONE
 from railsim.sim.state import TARGET, Record
 from railsim.solvers.routing.board import IMPOSSIBLE, NONE, PARKED, Board
 from railsim.solvers.routing.timing import earliest_entry, earliest_exit, halt_cost
@@ -12,19 +13,26 @@ _ROUNDING = 1e-6
 
 
 @inline
-def _risk(context: Record, spare: float) -> float:
+def _risk(run: Record, spare: int) -> float:
     """The lateness to expect from breakdowns: it grows smoothly as the time to spare runs out."""
-    short = min(context.margin - spare, context.margin)
-    return context.margin_weight * short * short / context.margin if short > 0 else 0.0
+    if spare <= 0:
+        return run.risk
+    return run.risk * (1 - spare / run.margin) ** 2 if spare < run.margin else 0.0
 
 
 @inline
-def arrival_cost(context: Record, train: Record, time: int) -> float:
-    late = max(time - train.latest_arrival, 0)
-    risk = _risk(context, train.latest_arrival - time)
+def arrival_cost(board: Board, number: int, time: int) -> float:
+    context, due = board.context[0], board.trains[number].latest_arrival
+    late, risk = max(time - due, 0), _risk(board.runs[number], min(due, context.horizon) - time)
     if time <= context.horizon:
         return late + risk
     return max(late, context.weights.not_reached_minimum) + risk + context.arrival_value
+
+
+@inline
+def cancel_cost(run: Record) -> float:
+    """With the risk, so that caution never cancels a train."""
+    return run.cancel_cost + run.risk
 
 
 @inline
@@ -68,7 +76,7 @@ def outlook(board: Board, number: int, goal: int, time: int) -> float:
     """The least cost from entering `goal` at `time` on."""
     context = board.context[0]
     if goal == TARGET:
-        return arrival_cost(context, board.trains[number], time)
+        return arrival_cost(board, number, time)
     if time >= context.horizon:
         return IMPOSSIBLE
     return board.outlooks[board.goals[goal].outlook, time // context.outlook_stride]
@@ -123,10 +131,10 @@ def fill_outlooks(board: Board) -> None:
 def path_cost(board: Board, number: int) -> float:
     context, run, visits = board.context[0], board.runs[number], board.visits
     if run.head == run.end:
-        return run.cancel_cost
+        return cancel_cost(run)
     if board.distances[run.target_table, visits[run.end - 1].node] != 0:
         return PARKED
-    cost = arrival_cost(context, board.trains[number], visits[run.end - 1].enter)
+    cost = arrival_cost(board, number, visits[run.end - 1].enter)
     unserved = run.stop_count - run.next_stop
     for index in range(run.head, run.end - 1):
         visit, leave = visits[index], visits[index + 1].enter
@@ -148,7 +156,22 @@ def lower_bound(board: Board, number: int) -> float:
     context, run, train = board.context[0], board.runs[number], board.trains[number]
     if not run.on_map:
         alone, _ = best_goal(board, number, train.start, earliest_entry(context, train), 0.0, run.next_stop)
-        return min(alone, run.cancel_cost, run.cost)
+        return min(alone, cancel_cost(run), run.cost)
     time, covered = max(context.now, train.broken_until), train.distance / context.cell_length
     alone, _ = best_goal(board, number, train.node, time, covered, run.next_stop)
     return min(alone, run.cost)
+
+
+@kernel
+def update_costs(board: Board) -> float:
+    """Costs count from now on, so they change as time passes. Returns how much there may be to gain."""
+    excess = 0.0
+    for number, run in enumerate(board.runs):
+        if board.trains[number].state == DONE:
+            run.bound = 0.0
+            continue
+        if run.stale:
+            run.cost, run.stale = path_cost(board, number), False
+        run.bound = lower_bound(board, number)
+        excess += run.cost - run.bound
+    return excess

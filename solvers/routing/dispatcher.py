@@ -1,133 +1,185 @@
 """The agent `lns`."""
 
-import os
+import math
+import time
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from railsim.episode import Route
-from railsim.graphs.network import places_of
+from railsim.errors import InputError
+from railsim.graphs.network import network_of
 from railsim.model.codes import DONE
-from railsim.model.values import non_negative
+from railsim.model.scenario import Scenario
+from railsim.model.values import non_negative, seed_number, whole_number
 from railsim.sim.simulator import View, state_of
-from railsim.solvers.routing.board import LARGEST_GROUP, NONE, PARKED
+from railsim.sim.state import NEVER
+from railsim.solvers.routing.annealing import Annealer
+from railsim.solvers.routing.board import PARKED
+from railsim.solvers.routing.costs import update_costs
 from railsim.solvers.routing.driving import drive
-from railsim.solvers.routing.improve import SAVED_PATH, improve
+from railsim.solvers.routing.exposure import set_margins
 from railsim.solvers.routing.setup import clear_plan, new_board
-from railsim.solvers.routing.tracking import ON_PLAN, track, update_costs
+from railsim.solvers.routing.tracking import ON_PLAN, track
+from railsim.solvers.routing.tuning import Tuning
 
-T = dict(
-    shift=0,
-    cap=50,
-    reach=10,
-    ahead=0.5,
-    first=0.7,
-    group=6,
-    temp=0.02,
-    temp2=0,
-    value=0.1,
-    margin=40,
-    mw=0.0,
-    headway=-1,
-    order=-1,
-    later=1.0,
-    burst=8e6,
-)
-for kv in os.environ.get("TUNE", "").split():
-    T[kv.split("=")[0]] = float(kv.split("=")[1])
-_CHUNK = 1_000_000
-_NOBODY = np.empty(0, np.int64)
+# The work for one episode at a budget of 1 grows with the square of the number of trains, within limits.
+_WORK_FOR_EACH_PAIR = 20_000
+_LEAST_WORK, _MOST_WORK = 4e6, 2e8
+_MOST_WORK_IN_A_STEP = 4e6
+_LEAST_REPAIR_WORK = 2e5
+_STEADY_SPENDING, _SPENDING_ON_DISRUPTION = 1 / 32, 1 / 2  # shares of the work saved up
+_RUN_ALL_VALUE = 10  # horizons
+_MARGIN_UPDATES = 8
+_MOST_THREADS = 64
 
 
 class Dispatcher:
-    def __init__(self, budget: float = 1.0, run_all: bool = False) -> None:
-        self._budget, self._run_all = non_negative(budget, "the budget", 1e6), run_all
+    """Plans every train, improves the plan by large-neighbourhood search, and repairs it after breakdowns.
+
+    `budget` scales the search, from 0 (one plan, and repairs) upwards. It is counted in work, so one
+    seed gives one episode, unless `time_limit` cuts the search of a step short after that many seconds.
+    With `run_all` no train that can arrive is cancelled, even where the rewards would favour that.
+    """
+
+    _tuning = Tuning()
+
+    def __init__(
+        self, *, budget: float = 1.0, run_all: bool = False, threads: int = 1, time_limit: float | None = None
+    ) -> None:
+        self._budget, self._run_all = non_negative(budget, "the budget", 1e6), bool(run_all)
+        self._threads = whole_number(threads, "threads", 1, _MOST_THREADS)
+        self._time_limit = math.inf if time_limit is None else non_negative(time_limit, "the time limit")
+        self._annealer: Annealer | None = None
+        self.replans = 0
+        """How often in this episode the plan could not be kept."""
 
     def reset(self, view: View, seed: int) -> None:
-        scenario = view.scenario
-        risky = scenario.rewards.forced_stop > 0 and (scenario.breakdowns or scenario.departure_delays)
-        top = max(train.speed for train in scenario.trains)
-        gradual = min(scenario.acceleration, scenario.braking) < top
-        self._board = new_board(
-            view,
-            {
-                "headway": T["headway"] if T["headway"] >= 0 else 2 if gradual else 1 if risky else 0,
-                "arrival_value": scenario.horizon * (10 if self._run_all else T["value"]),
-                "margin": T["margin"],
-                "margin_weight": T["mw"] if scenario.breakdowns else 0,
-                "random": seed,
-                "tune": [T["shift"], T["cap"], T["reach"], T["ahead"], T["first"], 0, 0, 0],
-            },
+        scenario, began = view.scenario, time.monotonic()
+        self._seed, self._scenario, self._time, self._trains = (
+            seed_number(seed),
+            scenario,
+            view.time,
+            state_of(view).trains,
         )
-        self._group, self._saved = np.zeros(int(T["group"]), np.int64), np.zeros(LARGEST_GROUP, SAVED_PATH)
-        self._total = self._budget * min(250e6, 15e3 * len(scenario.trains) ** 2)
-        self._savings = 0.0
-        self._first_plan()
-
-    def _first_plan(self) -> None:
-        board = self._board
-        runs, trains = board.runs, board.trains
-        alone = board.distances[runs["target_table"], trains["start"]] * runs["pace"]
-        orders = [
-            np.lexsort((trains["earliest_departure"], runs["pace"])),
-            np.argsort(alone),
-            np.argsort(trains["latest_arrival"]),
-            np.argsort(trains["latest_arrival"] - trains["earliest_departure"] - alone),
-        ]
-        if T["order"] >= 0:
-            orders = [orders[int(T["order"])]]
-        costs = [self._plan_in(order) for order in orders]
-        self.first_costs = costs
-        self._plan_in(orders[int(np.argmin(costs))])
-        self._anneal(self._total, T["temp"] * float(np.mean(alone)))
-        self.planned = board.runs["cost"].sum()
-
-    def _plan_in(self, order: NDArray) -> float:
-        board = self._board
-        clear_plan(board)
-        track(board)
-        self._replan_alone(order[board.trains["state"][order] != DONE], 1e18)
-        return board.runs["cost"].sum()
-
-    def _replan_alone(self, order: NDArray, work: float) -> None:
-        context = self._board.context[0]
-        end = context["work"] + work
-        while len(order) and context["work"] < end:
-            order = order[
-                improve(
-                    self._board, order, self._group[:0], self._saved, int(context["work"] + _CHUNK), 0.0
-                ) :
-            ]
-
-    def _anneal(self, work: float, temperature: float) -> None:
-        context = self._board.context[0]
-        chunks = max(int(work // _CHUNK), 20 if temperature else 1)
-        for chunk in range(chunks):
-            heat = temperature * (1 - (chunk + 1) / chunks)
-            if (
-                improve(
-                    self._board, _NOBODY, self._group, self._saved, int(context["work"] + work / chunks), heat
-                )
-                == NONE
-            ):
-                break
+        tuning = self._tuning
+        rules = {
+            "headway": _headway(scenario) if tuning.keeps_headway else 0,
+            "arrival_value": scenario.horizon * (_RUN_ALL_VALUE if self._run_all else tuning.arrival_value),
+            "waits_off_map": tuning.waits_off_map,
+            "random": self._seed,
+        }
+        self._board = new_board(view, rules)
+        self._annealer = annealer = Annealer(self._board, self._threads)
+        annealer.deadline = began + self._time_limit
+        work = self._budget * min(
+            max(_WORK_FOR_EACH_PAIR * len(scenario.trains) ** 2, _LEAST_WORK), _MOST_WORK
+        )
+        first_work = work * tuning.first_share
+        self._income, self._savings = work * tuning.later_share / scenario.horizon, 0.0
+        self.replans, self._report_all = 0, True
+        self._plan_in_best_order(annealer, first_work / 10)
+        alone = np.minimum(self._running_times(), scenario.horizon)
+        temperature = tuning.temperature * float(alone.mean())
+        annealer.anneal(first_work / 4, temperature)
+        self._set_margins()
+        annealer.anneal(first_work * 3 / 4, temperature)
 
     def act(self, view: View) -> NDArray[np.int64]:
-        board = self._board
-        board.context["now"] = view.time
-        status = track(board)
-        self._savings += T["later"] * self._total / view.scenario.horizon
-        burst = min(T["burst"] * self._budget, self._total / 10)
-        if status != ON_PLAN or self._savings > burst:
-            update_costs(board)
-            runs = board.runs
-            pending = np.flatnonzero(runs["pending"])
-            work, before = self._savings / 2, board.context["work"].item()
-            self._replan_alone(pending[np.argsort(runs["bound"][pending] - runs["cost"][pending])], burst)
-            self._anneal(work, T["temp2"] * 100)
-            self._savings -= board.context["work"].item() - before
-            self._savings = min(self._savings, burst / 2)
+        if self._annealer is None:
+            raise InputError("call the dispatcher's reset(view, seed) before its act(view)")
+        if state_of(view).trains is not self._trains or view.time < self._time:
+            self.reset(view, self._seed)  # The simulator was reset or restored, or is another one.
+        board, annealer = self._board, self._annealer
+        annealer.deadline = time.monotonic() + self._time_limit
+        most = _MOST_WORK_IN_A_STEP * max(self._budget, 1)
+        self._savings = min(self._savings + self._income * (view.time - self._time), 2 * most)
+        board.context["now"] = self._time = view.time
+        before, disrupted = annealer.work, track(board) != ON_PLAN
+        if disrupted:
+            self.replans += 1
+            self._report_all = True
+            self._repair(annealer, min(max(self._savings, _LEAST_REPAIR_WORK), most / 2))
+        elif view.time and view.time % max(self._scenario.horizon // _MARGIN_UPDATES, 1) == 0:
+            self._set_margins()
+        self._savings = max(self._savings - (annealer.work - before), 0)
+        work = self._savings * (_SPENDING_ON_DISRUPTION if disrupted else _STEADY_SPENDING)
+        annealer.anneal(work, 0.0)
+        self._savings -= work
         actions = np.empty(len(board.runs), np.int64)
         drive(board, actions)
         return actions
+
+    def revised_routes(self) -> Mapping[int, Route]:
+        """Between disruptions, a waiting train's new route is told only once the train is about to leave."""
+        board = self._board
+        runs, told = board.runs, board.runs["revised"] & (board.trains["state"] != DONE)
+        if not self._report_all:
+            leaves = (runs["head"] < runs["end"]) & (board.visits["enter"][runs["head"]] <= self._time + 1)
+            told &= leaves | (runs["told_entry"] <= self._time + 1)
+        self._report_all = False
+        return {number: self._route(number) for number in np.flatnonzero(told).tolist()}
+
+    def _route(self, number: int) -> Route:
+        run = self._board.runs[number]
+        visits = self._board.visits[run["head"] : run["end"]]
+        run["revised"], run["told_entry"] = False, visits["enter"][0] if len(visits) else NEVER
+        places = network_of(self._scenario.track).places_of(visits["node"])
+        return Route(places.astype(np.int16), visits["enter"].copy())
+
+    def _running_times(self) -> NDArray[np.float64]:
+        board = self._board
+        return board.distances[board.runs["target_table"], board.trains["start"]] * board.runs["pace"]
+
+    def _plan_in_best_order(self, annealer: Annealer, work: float) -> None:
+        """Plan trains one at a time: the first due first and, if the work allows, in other orders."""
+        trains, alone = self._board.trains, self._running_times()
+        slack = trains["latest_arrival"] - trains["earliest_departure"] - alone
+        keys = [trains["latest_arrival"], slack, self._board.runs["pace"], alone]
+        costs: list[float] = []
+        while len(costs) < len(keys) and (
+            not costs or (annealer.work < work and time.monotonic() < annealer.deadline)
+        ):
+            costs.append(self._plan_in_order(annealer, keys[len(costs)]))
+        if min(costs) < costs[-1]:
+            self._plan_in_order(annealer, keys[int(np.argmin(costs))])
+
+    def _plan_in_order(self, annealer: Annealer, keys: NDArray) -> float:
+        board = self._board
+        clear_plan(board)
+        track(board)
+        self._free_parked_trains(annealer)
+        order = np.lexsort((board.trains["earliest_departure"], keys))
+        annealer.replan(order[board.runs["pending"][order], None].copy())
+        return board.runs["cost"].sum()
+
+    def _free_parked_trains(self, annealer: Annealer) -> None:
+        """Each that finds a path may open one for another."""
+        update_costs(self._board)
+        left = math.inf
+        while 0 < len(parked := np.flatnonzero(self._board.runs["cost"] >= PARKED)) < left:
+            annealer.replan(parked[:, None].copy())
+            left = len(parked)
+
+    def _repair(self, annealer: Annealer, work: float) -> None:
+        """Look for a better path for each delayed train, the worst hit first."""
+        self._free_parked_trains(annealer)
+        if not self._tuning.repairs:
+            return
+        runs = self._board.runs
+        delayed = np.flatnonzero(runs["pending"])
+        order = np.argsort((runs["bound"] - runs["cost"])[delayed], kind="stable")
+        annealer.replan(delayed[order, None].copy(), work)
+
+    def _set_margins(self) -> None:
+        if self._scenario.breakdowns and self._budget and self._tuning.risk_share:
+            set_margins(self._board, self._scenario.breakdowns, self._tuning.risk_share)
+
+
+def _headway(scenario: Scenario) -> int:
+    """A breakdown comes after the actions, so a train close behind another risks a forced stop."""
+    fastest = max(train.speed for train in scenario.trains)
+    if min(scenario.acceleration, scenario.braking) < fastest:
+        return 2
+    return int(scenario.rewards.forced_stop > 0 and bool(scenario.breakdowns or scenario.departure_delays))

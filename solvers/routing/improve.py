@@ -2,22 +2,20 @@
 
 import math
 
-import numpy as np
 from numpy.typing import NDArray
 
-from railsim.jit import helper, inline, kernel
-from railsim.model.codes import DONE
+from railsim.jit import inline, kernel
 from railsim.sim.state import Record
 from railsim.solvers.routing.board import NONE, Board
-from railsim.solvers.routing.costs import lower_bound, path_cost
+from railsim.solvers.routing.costs import cancel_cost, path_cost
 from railsim.solvers.routing.neighbourhoods import draw, draw_below, draw_loser, fill_group
 from railsim.solvers.routing.paths import adopt, book, free_held_cell, hold_cell, unbook
 from railsim.solvers.routing.search import search
 
 _TOLERANCE = 1e-3
+_LOSER_FIRST_SHARE = 0.9
+_MOST_HASTE = 0.3
 _ROUND_OVERHEAD = 20  # units of work
-
-SAVED_PATH = np.dtype([("head", np.int32), ("end", np.int32), ("cost", np.float64)], align=True)
 
 
 @inline
@@ -25,10 +23,10 @@ def _replan(board: Board, number: int, cutoff: float) -> bool:
     """Give a train its cheapest path, or none if it is cheaper cancelled. False if both cost too much."""
     run = board.runs[number]
     free_held_cell(board, number)
-    label = search(board, number, cutoff if run.on_map else min(cutoff, run.cancel_cost))
+    label = search(board, number, cutoff if run.on_map else min(cutoff, cancel_cost(run)))
     if label != NONE:
         adopt(board, number, label)
-    elif run.on_map or run.cancel_cost > cutoff:
+    elif run.on_map or cancel_cost(run) > cutoff:
         hold_cell(board, number)
         return False
     else:
@@ -50,9 +48,13 @@ def _undo(board: Board, group: NDArray, saved: NDArray, replanned: int) -> None:
         book(board, number)
 
 
-@helper
-def replan_group(board: Board, group: NDArray, saved: NDArray, allowance: float) -> bool:
-    """Replan in the order given, and keep it unless the cost rises by more than `allowance`."""
+@inline
+def _replan_group(board: Board, group: NDArray, allowance: float) -> float:
+    """Replan in the order given, and keep it unless the cost rises by more than `allowance`.
+
+    Returns by how much the cost fell.
+    """
+    saved, allowed = board.saved, allowance
     for member, number in enumerate(group):
         run = board.runs[number]
         saved[member].head, saved[member].end, saved[member].cost = run.head, run.end, run.cost
@@ -63,11 +65,11 @@ def replan_group(board: Board, group: NDArray, saved: NDArray, allowance: float)
         run = board.runs[number]
         if not _replan(board, number, run.bound + allowance + _TOLERANCE):
             _undo(board, group, saved, member)
-            return False
+            return 0.0
         allowance -= run.cost - run.bound
     for number in group:
         board.runs[number].revised = True
-    return True
+    return allowance - allowed
 
 
 @inline
@@ -85,32 +87,44 @@ def _draw_group(board: Board, group: NDArray) -> int:
     if group[0] == NONE:
         return 0
     size = fill_group(board, group[: 2 + draw_below(context, len(group) - 1)])
-    _shuffle(context, group[int(draw(context) < context.tune[4]) : size])
+    _shuffle(context, group[int(draw(context) < _LOSER_FIRST_SHARE) : size])
     return size
 
 
-@kernel
-def improve(
-    board: Board, singles: NDArray, group: NDArray, saved: NDArray, until_work: int, temperature: float
-) -> int:
-    """Replan each of `singles` alone or, if there are none, random groups, until the work is done.
+@inline
+def _take_group(board: Board, given: NDArray) -> int:
+    size = 0
+    while size < len(given) and given[size] != NONE:
+        board.group[size] = given[size]
+        board.runs[given[size]].pending = False
+        size += 1
+    return size
 
-    Returns how many of `singles` it got to, or NONE if no train has anything left to gain.
+
+@inline
+def _log_gain(board: Board, size: int) -> None:
+    context = board.context[0]
+    if context.gains_logged < len(board.gains):
+        for member, number in enumerate(board.group):
+            board.gains[context.gains_logged, member] = number if member < size else NONE
+        context.gains_logged += 1
+
+
+@kernel
+def improve(board: Board, given: NDArray, until_work: int, temperature: float) -> int:
+    """Replan the groups in the rows of `given` or, if it has none, random ones, until the work is done.
+
+    Returns how many groups it got to, which is 0 if no train has anything left to gain.
     """
-    context, taken = board.context[0], 0
-    for number, run in enumerate(board.runs):
-        run.bound = 0.0 if board.trains[number].state == DONE else lower_bound(board, number)
-    while context.work < until_work:
+    context, rounds = board.context[0], 0
+    while context.work < until_work and (rounds < len(given) or len(given) == 0):
         context.work += _ROUND_OVERHEAD + len(board.runs) // _ROUND_OVERHEAD
-        if len(singles) == 0:
-            members = group[: _draw_group(board, group)]
-            if len(members) == 0:
-                return NONE
-        elif taken < len(singles):
-            members = singles[taken : taken + 1]
-            board.runs[singles[taken]].pending = False
-            taken += 1
-        else:
+        size = _take_group(board, given[rounds]) if len(given) else _draw_group(board, board.group)
+        if size == 0:
             break
-        replan_group(board, members, saved, -temperature * math.log1p(-draw(context)))
-    return taken
+        rounds += 1
+        # A hasty search is quicker and finds other paths. Every third round is exact.
+        context.haste = 0.0 if len(given) else _MOST_HASTE * max(1.5 * draw(context) - 0.5, 0.0)
+        if _replan_group(board, board.group[:size], -temperature * math.log1p(-draw(context))) > _TOLERANCE:
+            _log_gain(board, size)
+    return rounds

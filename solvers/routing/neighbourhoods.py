@@ -6,13 +6,16 @@ from railsim.graphs.distances import UNREACHABLE
 from railsim.graphs.network import NO_NODE
 from railsim.jit import helper, inline
 from railsim.sim.breakdowns import scramble, to_unit_interval
-from railsim.sim.state import TARGET, Record
+from railsim.sim.state import NEVER, TARGET, Record
 from railsim.solvers.routing.board import NONE, Board
 from railsim.solvers.routing.costs import best_goal, table_of
-from railsim.solvers.routing.spans import first_after, span_of
+from railsim.solvers.routing.spans import first_after, first_after_near, offset_of
 from railsim.solvers.routing.timing import earliest_entry
 
 _NEGLIGIBLE = 1e-3
+_HEAVIEST_LOSS = 200.0  # so that one hopeless train does not take every round
+_LONGEST_LEAD = 30  # steps by which a train can be ahead and still count as followed
+_FOLLOWED_SHARE = 0.3
 _DETOUR_NOISE = 4.0  # cells
 _OCCUPIED_PENALTY = 4.0
 
@@ -29,9 +32,9 @@ def draw_below(context: Record, count: int) -> int:
 
 
 @inline
-def _weight(context: Record, run: Record) -> float:
+def _weight(run: Record) -> float:
     excess = run.cost - run.bound
-    return min(excess, context.tune[1]) if excess > _NEGLIGIBLE else 0.0
+    return min(excess, _HEAVIEST_LOSS) if excess > _NEGLIGIBLE else 0.0
 
 
 @helper
@@ -39,10 +42,10 @@ def draw_loser(board: Board) -> int:
     """A train, with odds that grow with what the others cost it; NONE if they cost no train anything."""
     context, total = board.context[0], 0.0
     for run in board.runs:
-        total += _weight(context, run)
+        total += _weight(run)
     point = draw(context) * total
     for number, run in enumerate(board.runs):
-        point -= _weight(context, run)
+        point -= _weight(run)
         if point < 0:
             return number
     return NONE
@@ -63,11 +66,11 @@ def _note(board: Board, span: int, count: int) -> int:
 def _step_towards(board: Board, table: int, node: int, time: int) -> int:
     """The next node of a nearly shortest route, which tends to keep off cells that are taken."""
     best, best_length = NO_NODE, float(UNREACHABLE)
-    if board.successors[node, 1] == NO_NODE:
-        return board.successors[node, 0]
-    for ahead in board.successors[node]:
+    if board.ways[node].ahead[1] == NO_NODE:
+        return board.ways[node].ahead[0]
+    for ahead in board.ways[node].ahead:
         if ahead != NO_NODE:
-            row = board.rows[board.nodes[ahead].resource]
+            row = board.rows[board.ways[ahead].resource]
             gap = first_after(board.spans, row, time)
             taken = gap > row.first and board.spans[gap - 1].leave > time
             length = (
@@ -92,14 +95,15 @@ def _trains_in_the_way(board: Board, number: int) -> int:
         planned = board.visits[run.end - 1].enter - alone if run.end > run.head else context.horizon - alone
         time += draw(context) * max((min(punctual, planned) if draw(context) < 0.5 else planned) - time, 0.0)
     _, goal = best_goal(board, number, node, int(time), 0.0, run.next_stop)
-    count = 0
+    count, offset = 0, 0
     for _ in range(run.capacity):
         leave = time + run.pace
         reached = board.distances[table_of(board, number, goal), node] == 0
         if reached and goal != TARGET:
             leave = max(leave + run.halt_steps, board.platforms[goal].earliest_departure)
-        row = board.rows[board.nodes[node].resource]
-        span = first_after(board.spans, row, int(leave) + context.headway) - 1
+        row = board.rows[board.ways[node].resource]
+        span = first_after_near(board.spans, row, min(int(leave) + context.headway, NEVER - 1), offset) - 1
+        offset = span + 1 - row.first
         while span >= row.first and board.spans[span].leave + context.headway > time:
             count = _note(board, span, count)
             span -= 1
@@ -118,11 +122,11 @@ def _trains_in_the_way(board: Board, number: int) -> int:
 def _trains_just_ahead(board: Board, number: int) -> int:
     """Those that its planned path follows closely through some cell."""
     context, run = board.context[0], board.runs[number]
-    reach = context.headway + int(context.tune[2] * draw(context) ** 2)
-    count = 0
-    for index in range(run.head, run.end):
-        visit = board.visits[index]
-        span = span_of(board, index) - 1
+    reach = context.headway + int(_LONGEST_LEAD * draw(context) ** 2)
+    count, offset = 0, 0
+    for visit in board.visits[run.head : run.end]:
+        offset = offset_of(board, visit, offset)
+        span = board.rows[visit.resource].first + offset - 1
         while span >= board.rows[visit.resource].first and board.spans[span].leave + reach >= visit.enter:
             count = _note(board, span, count)
             span -= 1
@@ -139,7 +143,7 @@ def fill_group(board: Board, group: NDArray) -> int:
         for number in group[:size]:
             board.runs[number].noted = True
         has_path = board.runs[member].end - board.runs[member].head > 1
-        if has_path and draw(context) < context.tune[3]:
+        if has_path and draw(context) < _FOLLOWED_SHARE:
             count = _trains_just_ahead(board, member)
         else:
             count = _trains_in_the_way(board, member)

@@ -4,7 +4,7 @@ from railsim.jit import helper, inline
 from railsim.sim.state import NEVER, Record
 from railsim.solvers.routing.board import NONE, PARKED, Board
 from railsim.solvers.routing.search import serves
-from railsim.solvers.routing.spans import release, reserve, span_of
+from railsim.solvers.routing.spans import offset_of, release, reserve
 from railsim.solvers.routing.timing import earliest_exit, halt_cost, steps_to_cross
 
 
@@ -19,19 +19,20 @@ def leave_time(board: Board, run: Record, index: int) -> int:
 
 @helper
 def book(board: Board, number: int) -> None:
-    run = board.runs[number]
+    run, offset = board.runs[number], 0
     for index in range(run.head, run.end):
         visit = board.visits[index]
-        reserve(board, visit.resource, visit.enter, leave_time(board, run, index), index)
+        offset = reserve(board, visit.resource, (visit.enter, leave_time(board, run, index), index), offset)
     board.context[0].work += run.end - run.head
 
 
 @helper
 def unbook(board: Board, number: int) -> None:
     """Frees the spans. The visits remain, and can be booked again."""
-    run = board.runs[number]
-    for index in range(run.head, run.end):
-        release(board, board.visits[index].resource, span_of(board, index))
+    run, offset = board.runs[number], 0
+    for visit in board.visits[run.head : run.end]:
+        offset = offset_of(board, visit, offset)
+        release(board, visit.resource, offset)
 
 
 @helper
@@ -39,20 +40,21 @@ def hold_cell(board: Board, number: int) -> None:
     """While a train on the map has no path, keep its cell for as long as it must stay there."""
     if board.runs[number].on_map:
         resource = board.nodes[board.trains[number].node].resource
-        reserve(board, resource, board.trains[number].entered_at, earliest_exit(board, number, NONE), NONE)
+        reserve(
+            board, resource, (board.trains[number].entered_at, earliest_exit(board, number, NONE), NONE), 0
+        )
 
 
 @helper
 def free_held_cell(board: Board, number: int) -> None:
     if board.runs[number].on_map:
-        resource = board.nodes[board.trains[number].node].resource
-        release(board, resource, board.rows[resource].first)
+        release(board, board.nodes[board.trains[number].node].resource, 0)
 
 
 @inline
 def _write_visit(board: Board, number: int, index: int, node: int, enter: int) -> None:
     visit = board.visits[index]
-    visit.node, visit.resource, visit.enter = node, board.nodes[node].resource, enter
+    visit.node, visit.resource, visit.enter = node, board.ways[node].resource, enter
     visit.train, visit.platform, visit.last = number, NONE, index + 1 == board.runs[number].end
 
 
@@ -89,13 +91,16 @@ def adopt(board: Board, number: int, last_label: int) -> None:
         current = label.parent
     if run.on_map:
         board.visits[run.head].enter = train.entered_at
-    if not run.on_map or context.tune[0] > 0:
+    elif context.waits_off_map:
         _wait_early(board, number)
 
 
 @inline
 def _wait_early(board: Board, number: int) -> None:
-    """Move each wait as far back along the path as the gaps allow: at best, off the map."""
+    """Move each wait as far back along the path as the gaps allow: at best, off the map.
+
+    A train that is on the map already does better to press on, in case the way clears sooner.
+    """
     run, visits, deadlines = board.runs[number], board.visits, board.deadlines
     head = run.head
     for index in range(head, run.end - 1):
@@ -106,7 +111,7 @@ def _wait_early(board: Board, number: int) -> None:
             deadlines[index - head] = min(deadlines[index - head], entered + visit.stay)
         if visit.platform != NONE and index > head:
             deadlines[index - head - 1] = visit.enter
-    for index in range(run.end - 2, head + run.on_map - 1, -1):
+    for index in range(run.end - 2, head - 1, -1):
         visit = visits[index]
         if visit.platform == NONE:
             limit = (

@@ -56,7 +56,7 @@ def _advance(board: Board, number: int, pending: int) -> int:
             )
         if enter > visit.enter:
             visit.enter = board.spans[row.cursor].enter = enter
-            run.pending = run.revised = True
+            run.pending = run.revised = run.stale = True
         run.cursor += 1
         if index > run.head:
             pending = _close_span(board, index - 1, pending)

@@ -20,19 +20,21 @@ from railsim.solvers.routing.costs import (
     stop_of,
     table_of,
 )
-from railsim.solvers.routing.spans import closes_ring, first_after, gap_begins
+from railsim.solvers.routing.spans import closes_ring, first_after, first_after_near, gap_begins
 from railsim.solvers.routing.timing import earliest_entry, earliest_exit, halt_cost, steps_to_cross
 
+_LAST_TIME = NEVER // 2
+_PREFER_NEAR = 10  # Where several paths are on time, a short one that waits uses less track than a fast one.
 _COST_RESOLUTION = 16
 _COST_BITS, _STOP_BITS, _TIME_BITS, _CELL_BITS = 27, 4, 21, 10
 
 
 @inline
-def _priority(cost: float, stops_left: int, time_at_goal: int, cells_to_goal: int) -> int:
+def _priority(cost: float, stops_left: int, time_rank: int, cells_to_goal: int) -> int:
     """Among equal costs, go on with the label that is furthest along."""
     key = int(min(cost * _COST_RESOLUTION, 2**_COST_BITS - 1))
     key = key << _STOP_BITS | min(stops_left, 2**_STOP_BITS - 1)
-    key = key << _TIME_BITS | min(time_at_goal, 2**_TIME_BITS - 1)
+    key = key << _TIME_BITS | min(time_rank, 2**_TIME_BITS - 1)
     return key << _CELL_BITS | min(cells_to_goal, 2**_CELL_BITS - 1)
 
 
@@ -109,7 +111,9 @@ def _offer(
         label.node, label.gap, label.enter, label.carried = node, gap, enter, carried
         label.goal, label.paid, label.parent, label.rival, label.beaten = goal, paid, parent, rival, False
         label.depth = 1 if parent == NONE else board.labels[parent].depth + 1
-        _enqueue(board, _priority(cost, run.stop_count - stop_of(board, number, goal), at_goal, cells), index)
+        stops_left, to_go = run.stop_count - stop_of(board, number, goal), at_goal - enter
+        key = _priority(cost + context.haste * to_go, stops_left, at_goal + _PREFER_NEAR * to_go, cells)
+        _enqueue(board, key, index)
     return True
 
 
@@ -183,21 +187,22 @@ def _expand(board: Board, number: int, index: int, cutoff: float) -> None:
     if at_stop:
         paid += late_cost(context, board.platforms[label.goal], arrived) + waiting_cost
     must_leave = spans[label.gap].enter - headway
-    for node in board.successors[label.node]:
-        if node == NO_NODE or soonest > must_leave:
+    way = board.ways[label.node]
+    offset = label.gap - board.rows[way.resource].first
+    for node in way.ahead:
+        if node == NO_NODE or soonest > min(must_leave, _LAST_TIME):
             break
-        row = board.rows[board.nodes[node].resource]
-        for gap in range(first_after(spans, row, soonest), row.first + row.count + 1):
+        row = board.rows[board.ways[node].resource]
+        for gap in range(first_after_near(spans, row, soonest, offset), row.first + row.count + 1):
             enter = max(soonest, gap_begins(spans, row, gap, headway))
             latest = min(must_leave, spans[gap].enter - headway - 1)
-            if enter > must_leave or enter >= NEVER // 2:
+            if enter > must_leave or enter > _LAST_TIME:
                 break
             if enter > latest:
                 continue
-            if enter == spans[label.gap].enter and gap > row.first:
-                left = board.nodes[label.node].resource
-                if closes_ring(board.rows, spans, board.visits, left, gap - 1, enter):
-                    continue
+            squeezed = enter == spans[label.gap].enter and gap > row.first
+            if squeezed and closes_ring(board.rows, spans, board.visits, way.resource, gap - 1, enter):
+                continue
             if at_stop:
                 _leave_stop(board, number, index, (node, gap, enter, carried), latest, paid, cutoff)
                 continue
@@ -211,6 +216,8 @@ def _offer_starts(board: Board, number: int, cutoff: float) -> None:
     """A train on the map starts in the first gap of its cell; one off the map may wait for any."""
     context, train, run = board.context[0], board.trains[number], board.runs[number]
     if run.on_map:
+        if board.distances[run.target_table, train.node] == 0:
+            return  # It was put down on its target, and stays parked until its next move ends the journey.
         gap = int(board.rows[board.nodes[train.node].resource].first)
         place = int(train.node), gap, max(context.now, train.broken_until), int(train.distance)
         _offer_each_goal(board, number, NONE, place, run.next_stop, 0.0, cutoff)

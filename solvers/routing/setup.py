@@ -14,13 +14,26 @@ from railsim.model.codes import LEFT, RIGHT
 from railsim.model.scenario import Scenario
 from railsim.sim.simulator import View, state_of
 from railsim.sim.state import TARGET
-from railsim.solvers.routing.board import CONTEXT, GOAL, LABEL, ROW, RUN, SPAN, VISIT, Board
+from railsim.solvers.routing.board import (
+    CONTEXT,
+    GOAL,
+    LABEL,
+    LARGEST_GROUP,
+    ROW,
+    RUN,
+    SAVED_PATH,
+    SPAN,
+    VISIT,
+    WAY,
+    Board,
+)
 from railsim.solvers.routing.costs import fill_outlooks
 from railsim.solvers.routing.spans import SPARE_ROOM, clear_rows
 
 _MOST_LABELS = 2**21
 _MOST_OUTLOOK_ENTRIES = 2**22
 _MOST_BYTES = 12 * 2**30
+_MOST_GAINS = 256
 _DETOUR_CELLS = 64
 
 
@@ -50,7 +63,7 @@ def new_board(view: View, context_values: dict[str, float]) -> Board:
         trains=trains,
         platforms=platforms,
         nodes=network.nodes,
-        successors=_successors(network),
+        ways=_ways(network),
         distances=distances,
         goals=goals,
         outlooks=np.empty((stop_platforms, scenario.horizon // stride + 1), np.float32),
@@ -61,6 +74,9 @@ def new_board(view: View, context_values: dict[str, float]) -> Board:
         labels=np.zeros(_MOST_LABELS, LABEL),
         heap=np.zeros(_MOST_LABELS, HEAP_ENTRY),
         stack=np.zeros(len(trains), np.int32),
+        group=np.zeros(LARGEST_GROUP, np.int64),
+        saved=np.zeros(LARGEST_GROUP, SAVED_PATH),
+        gains=np.zeros((_MOST_GAINS, LARGEST_GROUP), np.int64),
         deadlines=np.zeros(runs["capacity"].max(), np.int32),
     )
     fill_outlooks(board)
@@ -71,7 +87,7 @@ def new_board(view: View, context_values: dict[str, float]) -> Board:
 def clear_plan(board: Board) -> None:
     runs = board.runs
     runs["head"] = runs["end"] = runs["storage"]
-    runs["cost"], runs["pending"] = runs["cancel_cost"], True
+    runs["pending"] = runs["revised"] = runs["stale"] = True
     clear_rows(board.rows, board.spans)
 
 
@@ -82,10 +98,12 @@ def _check_memory(size: int) -> None:
         )
 
 
-def _successors(network: Network) -> NDArray[np.int32]:
+def _ways(network: Network) -> NDArray[np.void]:
     ahead = -np.sort(-network.nodes["moves"][:, LEFT : RIGHT + 1], axis=1)
     ahead[:, 1:][ahead[:, 1:] == ahead[:, :-1]] = NO_NODE
-    return np.ascontiguousarray(-np.sort(-ahead, axis=1))
+    ways = np.empty(len(ahead), WAY)
+    ways["ahead"], ways["resource"] = -np.sort(-ahead, axis=1), network.nodes["resource"]
+    return ways
 
 
 def _distances(

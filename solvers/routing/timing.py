@@ -34,6 +34,7 @@ def earliest_exit(board: Board, number: int, platform: int) -> int:
 @inline
 def halt_cost(board: Board, number: int, node: int) -> float:
     """A stop action at a switch with no straight way is a forced stop."""
-    if board.nodes[node].moves[STOP] != NO_NODE:
+    weight = board.context[0].weights.forced_stop
+    if weight == 0 or board.nodes[node].moves[STOP] != NO_NODE:
         return 0.0
-    return board.context[0].weights.forced_stop / board.runs[number].pace
+    return weight / board.runs[number].pace

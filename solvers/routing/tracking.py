@@ -4,10 +4,9 @@ from railsim.graphs.network import NO_NODE
 from railsim.jit import helper, inline, kernel
 from railsim.model.codes import DONE
 from railsim.solvers.routing.board import NONE, Board
-from railsim.solvers.routing.costs import path_cost
 from railsim.solvers.routing.paths import book, park, unbook
 from railsim.solvers.routing.projection import project_delays, soonest_entry
-from railsim.solvers.routing.spans import is_first_in_row, release, span_of
+from railsim.solvers.routing.spans import is_first_in_row, offset_of, release
 
 ON_PLAN, DELAYED, OFF_PLAN = range(3)
 
@@ -16,8 +15,8 @@ ON_PLAN, DELAYED, OFF_PLAN = range(3)
 def _drop_path(board: Board, number: int) -> None:
     run = board.runs[number]
     unbook(board, number)
-    run.end, run.cost = run.head, run.cancel_cost
-    run.pending = run.revised = True
+    run.end = run.head
+    run.pending = run.revised = run.stale = True
 
 
 @inline
@@ -32,8 +31,9 @@ def _follow(board: Board, number: int) -> None:
             left = board.visits[run.head]
             if left.platform != NONE:
                 run.next_stop = board.platforms[left.platform].stop + 1
-            release(board, left.resource, span_of(board, run.head))
+            release(board, left.resource, offset_of(board, left, 0))
             run.head += 1
+            run.stale |= run.stop_count > 0 or board.context[0].weights.forced_stop > 0
         run.on_map = True
         if run.head < run.end and board.visits[run.head].node != train.node:
             _drop_path(board, number)
@@ -77,11 +77,3 @@ def track(board: Board) -> int:
     if delayed:
         project_delays(board)
     return OFF_PLAN if off_plan else DELAYED if delayed else ON_PLAN
-
-
-@kernel
-def update_costs(board: Board) -> None:
-    """Costs count from now on, so they fall as trains pass their stops."""
-    for number, run in enumerate(board.runs):
-        if board.trains[number].state != DONE:
-            run.cost = path_cost(board, number)
