@@ -9,26 +9,26 @@ import click
 import msgspec
 from click.core import ParameterSource
 
+from railsim.cli.options import PATH, check_outputs
 from railsim.cli.output import json_option, note, print_json
 from railsim.cli.planners import Options, Planner, all_planners
 from railsim.errors import InputError, located
-from railsim.files import check_writable, decode_json, read_bytes
+from railsim.files import decode_json, read_bytes
 from railsim.solvers import Progress, Result
 
 _SECONDS_BETWEEN_LINES = 2.0
-_PATH = click.Path(path_type=Path, readable=False)
 _METHODS = "; ".join(f"{name}: {', '.join(planner.methods)}" for name, planner in all_planners().items())
 
 
 @click.command("solve")
-@click.argument("file", type=_PATH)
+@click.argument("file", type=PATH)
 @click.option("--method", metavar="NAME", help=f"The first for each problem is its default. {_METHODS}.")
 @click.option("--time-limit", type=click.FloatRange(min=0), default=60.0, metavar="S", help="In seconds.")
 @click.option("--work-limit", type=click.IntRange(min=0), metavar="N", help="A limit that repeats exactly.")
-@click.option("--start", type=_PATH, metavar="RESULT", help="Replan from a saved result.")
-@click.option("--save", type=_PATH, metavar="RESULT", help="Save the result as JSON.")
-@click.option("--render", type=_PATH, metavar="PICTURE", help="Draw the plan.")
-@click.option("--export", type=_PATH, metavar="CSV", help="Write the plan as a table.")
+@click.option("--start", type=PATH, metavar="RESULT", help="Replan from a saved result.")
+@click.option("--save", type=PATH, metavar="RESULT", help="Save the result as JSON.")
+@click.option("--render", type=PATH, metavar="PICTURE", help="Draw the plan.")
+@click.option("--export", type=PATH, metavar="CSV", help="Write the plan as a table.")
 @json_option
 def command(
     file: Path,
@@ -48,7 +48,7 @@ def command(
     if method is not None and method not in planner.methods:
         raise InputError(f"{planner.name} has no method {method!r}; choose from {', '.join(planner.methods)}")
     inputs = [file, *(value for value in options.values() if isinstance(value, Path))]
-    _check_outputs([path for path in (save, render, export) if path], inputs)
+    check_outputs([save, render, export], inputs)
     if render:
         planner.check_picture(render)
     problem = planner.load(file, options)
@@ -98,7 +98,8 @@ def _choose_planner(file: Path, options: Options) -> Planner:
             return planners[header.problem]
         if header.status is not None:
             raise InputError("is a result, not a problem; to replan from it, pass it to --start")
-        for planner in planners.values():
+        # Two planners may read the same kind of file; then the options given tell them apart.
+        for planner in sorted(planners.values(), key=lambda each: len(_foreign_options(each, options))):
             if planner.claims(file, options):
                 return planner
         if failure is None:
@@ -108,22 +109,17 @@ def _choose_planner(file: Path, options: Options) -> Planner:
         raise InputError("is not a problem in JSON, and tables need their options; see railsim solve --help")
 
 
+def _foreign_options(planner: Planner, options: Options) -> list[str]:
+    """The flags given that belong to other planners only."""
+    context, foreign = click.get_current_context(), options.keys() - {each.name for each in planner.options}
+    given = {name for name in foreign if context.get_parameter_source(name) != ParameterSource.DEFAULT}
+    return [parameter.opts[0] for parameter in context.command.params if parameter.name in given]
+
+
 def _own_options(planner: Planner, options: Options) -> dict[str, Any]:
-    context, own = click.get_current_context(), {option.name for option in planner.options}
-    for parameter in context.command.params:
-        name = parameter.name or ""
-        if name in options.keys() - own and context.get_parameter_source(name) != ParameterSource.DEFAULT:
-            raise InputError(f"{parameter.opts[0]} does not apply to {planner.name}")
-    return {name: value for name, value in options.items() if name in own}
-
-
-def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
-    taken = {path.resolve() for path in inputs}
-    for path in outputs:
-        check_writable(path)
-        if path.resolve() in taken:
-            raise InputError(f"{path}: would overwrite another file of this command")
-        taken.add(path.resolve())
+    if foreign := _foreign_options(planner, options):
+        raise InputError(f"{foreign[0]} does not apply to {planner.name}")
+    return {option.name: options[option.name] for option in planner.options if option.name}
 
 
 def _progress_lines() -> Callable[[Progress], None]:
