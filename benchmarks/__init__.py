@@ -1,1 +1,1 @@
-"""Scripts that measure railsim beside a peer. Run each from the repository's root as `python -m benchmarks.NAME`."""
+"""Scripts that measure railsim beside a peer. From the repository's root: `python -m benchmarks.NAME`."""

@@ -33,7 +33,12 @@ def generated_cases(seed):
                 seed=seed,
             )
             env = to_rail_env(scenario)
-        yield f"seed {seed}, {rewards}", gradual(env, *SPEED_CHANGES[number % len(SPEED_CHANGES)]), driver, None
+        yield (
+            f"seed {seed}, {rewards}",
+            gradual(env, *SPEED_CHANGES[number % len(SPEED_CHANGES)]),
+            driver,
+            None,
+        )
 
 
 def file_cases(folder):
@@ -55,8 +60,12 @@ def main():
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     seen = Counter()
-    unfinished = itertools.takewhile(lambda _: seen["train_steps"] < arguments.train_steps, generated_cases(arguments.seed))
-    for name, env, driver, scenario in itertools.chain(unfinished, file_cases(arguments.files) if arguments.files else ()):
+    unfinished = itertools.takewhile(
+        lambda _: seen["train_steps"] < arguments.train_steps, generated_cases(arguments.seed)
+    )
+    for name, env, driver, scenario in itertools.chain(
+        unfinished, file_cases(arguments.files) if arguments.files else ()
+    ):
         seen.update(compare(env, driver, arguments.seed + seen["episodes"], scenario), episodes=1)
         print(f"{name}, {driver}: equal; {seen['train_steps']:,} train-steps so far", flush=True)
     print("No difference.", ", ".join(f"{name} {count:,}" for name, count in seen.items()))

@@ -36,7 +36,10 @@ def main():
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             cost, memory = pool.apply(step_alone, (scenario, actions))
         costs.append(cost)
-        print(f"{trains} trains, {moving:.0%} moving: {cost * 1e9:.1f} ns a train-step, peak {memory:.0f} MB", flush=True)
+        print(
+            f"{trains} trains, {moving:.0%} moving: {cost * 1e9:.1f} ns a train-step, peak {memory:.0f} MB",
+            flush=True,
+        )
     print(f"A train costs {costs[1] / costs[0]:.2f} times as much among 4,000")
 
 

@@ -29,10 +29,18 @@ def play(simulator, actions):
 
 def measure(rung, steps, maps, flatland_maps):
     preset = f"ladder/{rung:02}"
-    scenarios, actions, moving = zip(*(rush_hour(railsim.load(preset, seed), steps) for seed in range(maps)), strict=True)
+    scenarios, actions, moving = zip(
+        *(rush_hour(railsim.load(preset, seed), steps) for seed in range(maps)), strict=True
+    )
     trains = len(scenarios[0].trains)
-    flatland = seconds(play, to_rail_env(scenarios[0]), [dict(enumerate(row)) for row in actions[0].tolist()]) / steps
-    single = statistics.median(seconds(play, railsim.Simulator(scenarios[0]), actions[0]) for _ in range(9)) / steps
+    flatland = (
+        seconds(play, to_rail_env(scenarios[0]), [dict(enumerate(row)) for row in actions[0].tolist()])
+        / steps
+    )
+    single = (
+        statistics.median(seconds(play, railsim.Simulator(scenarios[0]), actions[0]) for _ in range(9))
+        / steps
+    )
     stacked = np.stack([actions[slot % maps] for slot in range(SLOTS)], axis=1)
     slots = [scenarios[slot % maps] for slot in range(SLOTS)]
     batch = statistics.median(seconds(play, railsim.Batch(slots), stacked) for _ in range(5)) / steps / SLOTS
@@ -40,7 +48,9 @@ def measure(rung, steps, maps, flatland_maps):
     our_maps = statistics.mean(
         seconds(lambda seed: railsim.Simulator(railsim.load(preset, seed)), seed) for seed in range(100, 120)
     )
-    print(f"{trains} trains, {statistics.mean(moving):.0%} of them moving; Flatland {1 / flatland:,.0f} steps/s")
+    print(
+        f"{trains} trains, {statistics.mean(moving):.0%} of them moving; Flatland {1 / flatland:,.0f} steps/s"
+    )
     print(f"  Simulator.step {1 / single:>12,.0f} steps/s  {flatland / single:>6,.0f} x")
     print(f"  Batch of {SLOTS}    {1 / batch:>12,.0f} steps/s  {flatland / batch:>6,.0f} x")
     print(f"  generation     {our_maps * 1000:>12.1f} ms       {their_maps / our_maps:>6,.0f} x", flush=True)

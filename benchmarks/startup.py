@@ -10,7 +10,12 @@ import time
 
 def seconds(arguments, cache):
     began = time.perf_counter()
-    subprocess.run([sys.executable, *arguments], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, *arguments],
+        env=os.environ | {"NUMBA_CACHE_DIR": cache},
+        check=True,
+        capture_output=True,
+    )
     return time.perf_counter() - began
 
 

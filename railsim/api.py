@@ -33,7 +33,7 @@ AGENTS = {
 
 
 def load(source: PathLike, seed: int = 0) -> Scenario:
-    """Read a scenario file of railsim's or Flatland's, or generate a preset such as "ladder/04" from `seed`."""
+    """Read a file of railsim's or Flatland's, or generate a preset such as "ladder/04" from `seed`."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"load() takes a file's path or a preset's name, not {source!r:.60}")
     if isinstance(source, str) and is_preset_name(source):

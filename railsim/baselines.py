@@ -32,7 +32,7 @@ class RandomAgent:
 
 
 class GreedyAgent:
-    """Drives each train that can reach its target there by a shortest route, heeding no stop or other train."""
+    """Drives each train by a shortest route, if it has one, heeding no stop and no other train."""
 
     _MOVES = np.array([FORWARD, LEFT, RIGHT])  # Forward wins ties, because only it accelerates.
 

@@ -21,6 +21,9 @@ import railsim
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# In compiled code int() keeps a 32-bit integer's width, and each width compiles its own copy of a helper.
+wide = cast(Callable[[Any], int], numba.int64)
+
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"^from (railsim[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 

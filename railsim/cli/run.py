@@ -86,5 +86,6 @@ def _report(episode: Episode) -> str:
         "replans": episode.replans,
         "agent's time": f"{episode.seconds:.1f} s",
     }
-    title = f"{scenario.name}, agent {episode.agent}, seed {episode.seed}: {episode.steps} of {scenario.horizon} steps"
+    length = f"{episode.steps} of {scenario.horizon} steps"
+    title = f"{scenario.name}, agent {episode.agent}, seed {episode.seed}: {length}"
     return "\n".join([title, *(f"  {name:<14}{value}" for name, value in rows.items())])

@@ -43,7 +43,7 @@ def save(
     every: int | None = None,
     progress: ProgressCallback | None = None,
 ) -> None:
-    """Write one moment as a .png, or an episode as a .gif of every `every`th step (by default, 500 at most)."""
+    """Write one moment as a .png, or an episode as a .gif: every `every`th step, or about 500 frames."""
     check_picture_path(path)
     if Path(path).suffix.lower() == ".png":
         image = Image.fromarray(frame(source, step=step, size=size))

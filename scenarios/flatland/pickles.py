@@ -8,9 +8,12 @@ from typing import Any
 from railsim.errors import InputError
 
 _PUSHES_ITS_ARGUMENT = frozenset(
-    ("INT", "BININT", "BININT1", "BININT2", "LONG", "LONG1", "LONG4", "FLOAT", "BINFLOAT")
-    + ("STRING", "BINSTRING", "SHORT_BINSTRING", "UNICODE", "BINUNICODE", "SHORT_BINUNICODE", "BINUNICODE8")
-    + ("BINBYTES", "SHORT_BINBYTES", "BINBYTES8", "BYTEARRAY8")
+    opcode.name
+    for opcode in pickletools.opcodes
+    if opcode.arg
+    and not opcode.stack_before
+    and opcode.stack_after
+    and opcode.stack_after != [pickletools.anyobject]
 )
 _PUSHES_NEW: dict[str, Callable[[], Any]] = {
     "NONE": lambda: None,

@@ -109,6 +109,7 @@ LABEL = np.dtype(
     [
         ("node", np.int32),
         ("enter", np.int32),
+        ("latest", np.int32),  # the last time at which it could as well have entered
         ("gap", np.int32),  # the span that ends its safe interval
         ("goal", np.int32),  # the platform that it heads for, or TARGET
         ("parent", np.int32),

@@ -3,7 +3,7 @@
 from railsim.jit import helper, inline
 from railsim.sim.state import NEVER, Record
 from railsim.solvers.routing.board import NONE, PARKED, Board
-from railsim.solvers.routing.search import serves
+from railsim.solvers.routing.labels import serves
 from railsim.solvers.routing.spans import offset_of, release, reserve
 from railsim.solvers.routing.timing import earliest_exit, halt_cost, steps_to_cross
 
@@ -87,6 +87,10 @@ def adopt(board: Board, number: int, last_label: int) -> None:
         if serves(board, label):
             visit.platform = label.goal
             visit.stay += run.halt_steps
+        elif index + 1 < run.end and halt_cost(board, number, label.node) > 0:
+            # The search has counted on waiting before this cell, not in it.
+            unhalted = board.visits[index + 1].enter - visit.stay
+            visit.enter = unhalted if unhalted <= label.latest else visit.enter
         board.deadlines[index - run.head] = board.spans[label.gap].enter - context.headway
         current = label.parent
     if run.on_map:

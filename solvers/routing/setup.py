@@ -94,7 +94,7 @@ def clear_plan(board: Board) -> None:
 def _check_memory(size: int) -> None:
     if size > _MOST_BYTES:
         raise InputError(
-            f"the dispatcher would need {size >> 30} GB for this scenario; its limit is {_MOST_BYTES >> 30} GB"
+            f"the dispatcher would need {size >> 30} GB here; its limit is {_MOST_BYTES >> 30} GB"
         )
 
 

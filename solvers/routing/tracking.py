@@ -41,7 +41,7 @@ def _follow(board: Board, number: int) -> None:
 
 @inline
 def _park_lost_trains(board: Board) -> bool:
-    """A train on the map with no path holds its cell for ever, so all that meant to pass there lose theirs."""
+    """A train on the map with no path holds its cell for ever, so all that would pass there lose theirs."""
     any_lost, found = False, True
     while found:
         found = False
