@@ -60,7 +60,7 @@ _HOMES = {
     "sim.batch": ("Batch",),
     "sim.simulator": ("Simulator", "View"),
 }
-_SUBPACKAGES = ("flatland", "render", "scenarios", "solvers")
+_SUBPACKAGES = ("envs", "flatland", "render", "scenarios", "solvers")
 
 
 def __getattr__(name: str) -> Any:
