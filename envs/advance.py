@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from railsim.envs.calling import fixed_types, own_zeros
 from railsim.envs.masks import ASK, Rules, settle_actions, write_masks
 from railsim.envs.shield import Search, search_for
 from railsim.envs.world import Scene, World, earliest_arrival, scene_of, steps_to_go
@@ -81,9 +82,9 @@ def desk_for(world: World) -> Desk:
     return Desk(
         scratch_for(world.templates),
         search_for(world),
-        np.zeros(trains, np.int64),
-        np.zeros(trains),
-        np.zeros(trains, np.int32),
+        own_zeros(trains, np.int64),
+        own_zeros(trains, np.float64),
+        own_zeros(trains, np.int32),
     )
 
 
@@ -150,6 +151,7 @@ def _summarise(scene: Scene, books: Books, index: int, report: Report) -> None:
     report.arrived[index] = (episode.train_count - episode.unfinished) / episode.train_count
 
 
+@fixed_types
 @kernel
 def advance(
     world: World, books: Books, rules: Rules, slots: NDArray, given: NDArray, report: Report, desk: Desk

@@ -1,5 +1,6 @@
 """The batch of episodes behind every environment. A single environment is a batch of one."""
 
+import copy
 import math
 import secrets
 from typing import Any, NamedTuple
@@ -141,7 +142,7 @@ class Engine:
         """(slots, trains), from actions that the user gives in `shape`."""
         self.check_started()
         given = as_actions(actions, shape)
-        array = np.require(given, np.int64, ("C", "W"))
+        array = np.require(given, np.int64, ("C", "W", "A"))
         if not all_known(array.reshape(-1)):
             refuse_unknown(given, np.ones(shape, np.bool_))
         return array.reshape(self.slots, self.trains)
@@ -209,3 +210,6 @@ class Engine:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_desks": [], "_desks_serve": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(copy.deepcopy(state))  # Ray unpickles arrays as read-only views of its store.

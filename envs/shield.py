@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from railsim.envs.calling import own_zeros
 from railsim.envs.world import Scene, World, has_bit, target_table, widened
 from railsim.graphs.distances import UNREACHABLE
 from railsim.graphs.network import NO_NODE
@@ -30,10 +31,10 @@ class Search(NamedTuple):
 
 
 def search_for(world: World) -> Search:
-    bookings = np.zeros(world.live.resources.shape[1], _BOOKING)
+    bookings = own_zeros(world.live.resources.shape[1], _BOOKING)
     bookings["train"] = NO_TRAIN
     room = world.atlas.sites.shape[1] + _HEADING_COUNT
-    return Search(bookings, np.zeros(room, _BRANCH), np.zeros(room, np.int32))
+    return Search(bookings, own_zeros(room, _BRANCH), own_zeros(room, np.int32))
 
 
 @inline

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from railsim.envs.calling import fixed_types
 from railsim.envs.observations.base import Limits, Observation
 from railsim.envs.world import World, time_left
 from railsim.jit import kernel
@@ -22,6 +23,7 @@ class Clock(Observation):
         _fill(world.live.episodes, slots, out.reshape(out.shape[:2]))
 
 
+@fixed_types
 @kernel
 def _fill(episodes: NDArray, slots: NDArray, out: NDArray) -> None:
     for index in slots:

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from railsim.envs.calling import fixed_types
 from railsim.envs.masks import destination, may_leave
 from railsim.envs.observations.base import FAR, Limits, Observation
 from railsim.envs.observations.ways import (
@@ -199,6 +200,7 @@ def _describe_surroundings(scene: Scene, workspace: _Workspace, number: int, row
     row.in_the_way = squash(against, FEW)
 
 
+@fixed_types
 @kernel
 def _fill(world: World, slots: NDArray, numbers: NDArray, rows: NDArray, workspace: _Workspace) -> None:
     """`numbers` and `rows` are the same memory."""

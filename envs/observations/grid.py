@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
+from railsim.envs.calling import fixed_types
 from railsim.envs.observations.base import FAR, Limits, Observation
 from railsim.envs.world import Scene, World, broken_for, has_bit, scene_of, standpoint, time_left
 from railsim.errors import InputError
@@ -128,6 +129,7 @@ def _cut_out(picture: NDArray, top: int, left: int, window: NDArray) -> None:
                 target[channel] = source[channel]
 
 
+@fixed_types
 @kernel
 def _fill(world: World, slots: NDArray, out: NDArray, picture: NDArray, radius: int) -> None:
     margin = max(radius, 0)

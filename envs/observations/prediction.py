@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from railsim.envs.calling import own_zeros
 from railsim.envs.world import Scene, World, has_bit, is_target_cell, next_on_route, standpoint, target_table
 from railsim.graphs.distances import UNREACHABLE
 from railsim.graphs.network import NO_NODE
@@ -34,11 +35,11 @@ class Forecast(NamedTuple):
 def forecast_for(world: World, steps: int) -> Forecast:
     cells, trains = world.live.resources.shape[1], world.live.trains.shape[1]
     return Forecast(
-        np.zeros(cells, _PRESENCE),
-        np.zeros(cells * _HEADING_COUNT, np.uint64),
-        np.zeros(cells * _HEADING_COUNT, np.uint64),
-        np.zeros((trains, steps + 1), np.int32),
-        np.zeros(trains, np.int32),
+        own_zeros(cells, _PRESENCE),
+        own_zeros(cells * _HEADING_COUNT, np.uint64),
+        own_zeros(cells * _HEADING_COUNT, np.uint64),
+        own_zeros((trains, steps + 1), np.int32),
+        own_zeros(trains, np.int32),
         steps,
     )
 

@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
+from railsim.envs.calling import fixed_types, own_zeros
 from railsim.envs.observations.base import FAR, Limits, Observation
 from railsim.envs.observations.prediction import (
     MAX_PREDICTION,
@@ -90,9 +91,9 @@ class Tree(Observation):
     def workspace_for(self, world: World, limits: Limits) -> _Workspace:
         return _Workspace(
             forecast_for(world, self.prediction),
-            np.zeros(_CHILDREN * (self.depth + 1), _BRANCH),
-            np.zeros(world.atlas.sites.shape[1], np.int64),
-            np.zeros(1, np.int64),
+            own_zeros(_CHILDREN * (self.depth + 1), _BRANCH),
+            own_zeros(world.atlas.sites.shape[1], np.int64),
+            own_zeros(1, np.int64),
         )
 
     def fill(self, world: World, slots: NDArray[np.int64], out: NDArray, workspace: _Workspace) -> None:
@@ -223,6 +224,7 @@ def _normalise(row: NDArray, nodes: int, radius: int) -> None:
         row[index] = min(row[index], np.float32(1))
 
 
+@fixed_types
 @kernel
 def _fill(world: World, slots: NDArray, out: NDArray, workspace: _Workspace, nodes: int, radius: int) -> None:
     """A radius of 0 leaves the values raw."""

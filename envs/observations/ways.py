@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from railsim.envs.calling import own_zeros
 from railsim.envs.shield import faces
 from railsim.envs.world import Scene, World, broken_for, has_bit, next_on_route, target_table
 from railsim.graphs.distances import UNREACHABLE
@@ -53,9 +54,9 @@ class Claims(NamedTuple):
 def claims_for(world: World, lookahead: int) -> Claims:
     cells, trains = world.live.resources.shape[1], world.live.trains.shape[1]
     return Claims(
-        np.zeros(cells * _HEADING_COUNT, np.int32),
-        np.zeros((trains, lookahead), np.int32),
-        np.zeros(trains, np.int32),
+        own_zeros(cells * _HEADING_COUNT, np.int32),
+        own_zeros((trains, lookahead), np.int32),
+        own_zeros(trains, np.int32),
     )
 
 

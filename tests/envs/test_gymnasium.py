@@ -123,7 +123,11 @@ def under_way(env):
 def test_copies_go_on_alike(observation):
     env = under_way(make([town(1), town(2)], observation=observation, shield=True, render_mode="rgb_array"))
     env.render()
+    buffers = []
+    beside = pickle.dumps(env, protocol=5, buffer_callback=buffers.append)
+    read_only = [bytes(buffer.raw()) for buffer in buffers]
     copies = [pickle.loads(pickle.dumps(env)), copy.deepcopy(env)]
+    copies += [pickle.loads(beside, buffers=read_only) for _ in range(2)]
     expected = finish(env), env.reset()
     for other in copies:
         assert data_equivalence((finish(other), other.reset()), expected, exact=True)

@@ -1,4 +1,5 @@
 import gc
+import sys
 import tracemalloc
 
 import gymnasium
@@ -104,6 +105,7 @@ def test_resets_hold_on_to_no_memory(scenario):
         for _ in range(40):
             env.reset()
             env.step(np.ones(env.action_space.shape, int))
+        sys._clear_type_cache()  # It keeps a bounded number of the names that numba looks up.
         gc.collect()
         return tracemalloc.get_traced_memory()[0]
 
