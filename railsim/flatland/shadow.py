@@ -50,7 +50,7 @@ class Shadow:
             if state in (BROKEN, BROKEN_OFF_MAP):
                 simulator.break_down(number, counters[number] + 1)
         simulator.step(actions)
-        places = [_place(agent) or _OFF_MAP for agent in agents]
+        places = np.array([_place(agent) or _OFF_MAP for agent in agents])
         unfinished = np.array(states) != DONE
         if not (
             np.array_equal(simulator.states, states)

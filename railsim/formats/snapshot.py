@@ -81,7 +81,7 @@ def load_snapshot(path: PathLike) -> tuple[Scenario, State]:
     return scenario, state
 
 
-def _platforms_of(state: State, number: int) -> NDArray[np.void]:
+def _platforms_of(state: State, number: int) -> NDArray:
     train = state.trains[0, number]
     return state.platforms[0, train["first_platform"] : train["end_platform"]]
 

@@ -62,7 +62,7 @@ def shared_tables(
 
 def route_lengths(network: Network, trips: Sequence[tuple[Place, tuple[Place, ...]]]) -> NDArray[np.int32]:
     """The distance of each (start, goal). It holds one table at a time, to keep memory flat."""
-    starts = network.find(np.array([start for start, _ in trips]))
+    starts = network.find(start for start, _ in trips)
     goals, numbers = number_distinct(goal for _, goal in trips)
     lengths = np.empty(len(trips), np.int32)
     for number, goal in enumerate(goals):

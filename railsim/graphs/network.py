@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -28,7 +30,7 @@ NODE = np.dtype(
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    nodes: NDArray[np.void]
+    nodes: NDArray
     """(nodes,) of NODE."""
     predecessors: NDArray[np.int32]
     """(nodes, 4): the node that leads here, by its own heading, or NO_NODE."""
@@ -37,9 +39,13 @@ class Network:
     keys: NDArray[np.int64]
     """(nodes,), ascending: each node's row, column and heading as one number."""
 
-    def find(self, places: NDArray[np.integer]) -> NDArray[np.int32]:
-        """The node for each (row, column, heading) of a (places, 3) array, or NO_NODE."""
-        return _find(self.keys, _key(*places.astype(np.int64).T, self.width))
+    def find(self, places: Iterable[Place] | NDArray) -> NDArray[np.int32]:
+        """The node for each (row, column, heading), or NO_NODE."""
+        flat = (
+            places if isinstance(places, np.ndarray) else np.fromiter(chain.from_iterable(places), np.int64)
+        )
+        rows, columns, headings = flat.astype(np.int64).reshape(-1, 3).T
+        return _find(self.keys, _key(rows, columns, headings, self.width))
 
     def places_of(self, nodes: NDArray[np.integer]) -> NDArray[np.int64]:
         """(nodes, 3): row, column and heading, all -1 for NO_NODE."""
@@ -47,16 +53,16 @@ class Network:
 
     def nodes_at(self, places: Iterable[Place]) -> NDArray[np.int32]:
         """Every node that one of `places` stands for."""
-        spelled_out = [
-            (row, column, each)
-            for row, column, heading in places
-            for each in (HEADINGS if heading is None else (heading,))
-        ]
-        found = self.find(np.array(spelled_out))
-        return found[found != NO_NODE]
+        found: list[int] = []
+        for row, column, heading in places:
+            # The nodes of a cell are neighbours, so one search finds them all.
+            first = _key(row, column, heading or 0, self.width)
+            ends = self.keys.searchsorted((first, first + (len(HEADINGS) if heading is None else 1)))
+            found += range(*ends.tolist()) if column < self.width else ()
+        return np.array(found, np.int32)
 
 
-def places_of(records: NDArray[np.void], nodes: NDArray[np.integer]) -> NDArray[np.int64]:
+def places_of(records: NDArray, nodes: NDArray[np.integer]) -> NDArray[np.int64]:
     places = np.stack([records["row"], records["column"], records["heading"]], axis=-1, dtype=np.int64)
     places[nodes == NO_NODE] = -1
     return places
@@ -122,7 +128,7 @@ def _resources(track: Track, cells: NDArray[np.int64], keys: NDArray[np.int64]) 
     return resources
 
 
-def _key(rows: NDArray, columns: NDArray, headings: NDArray | int, width: int) -> NDArray[np.int64]:
+def _key(rows: Any, columns: Any, headings: Any, width: int) -> Any:
     return (rows * width + columns) * len(HEADINGS) + headings
 
 

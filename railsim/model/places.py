@@ -50,6 +50,8 @@ def can_enter(code: int, heading: int) -> bool:
 
 def as_place(value: Any, name: str) -> Place:
     """Read (row, column) or (row, column, heading); a heading is 0 to 3, or N, E, S or W."""
+    if type(value) is Place and _is_plain(*value):
+        return value
     if not _is_sequence(value) or len(value) not in (2, 3):
         raise InputError(f"{name} must be (row, column) or (row, column, heading), not {value!r:.60}")
     heading = value[2] if len(value) == 3 else None
@@ -73,8 +75,13 @@ def as_places(value: Any, name: str) -> tuple[Place, ...]:
     return tuple([as_place(place, name) for place in value])
 
 
+def _is_plain(row: Any, column: Any, heading: Any) -> bool:
+    in_map = type(row) is type(column) is int and 0 <= row < MAX_SIDE and 0 <= column < MAX_SIDE
+    return in_map and (heading is None or (type(heading) is int and NORTH <= heading <= WEST))
+
+
 def _is_sequence(value: Any) -> bool:
-    if isinstance(value, tuple | list):
+    if isinstance(value, (tuple, list)):
         return True
     return value.ndim > 0 if isinstance(value, np.ndarray) else isinstance(value, range)
 

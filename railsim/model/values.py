@@ -69,5 +69,4 @@ def or_default(value: T | None, default: T) -> T:
 
 def store(instance: object, **fields: Any) -> None:
     """Set the checked fields of a frozen dataclass."""
-    for name, value in fields.items():
-        object.__setattr__(instance, name, value)
+    vars(instance).update(fields)

@@ -71,9 +71,8 @@ class Batch(Readout):
             self._scenarios[slot] = scenario
         before = self._state
         self._state = put(before, slot, self._templates[slot], seed)
-        if self._state.trains is not before.trains:
+        if self._state.trains is not before.trains or self._state.nodes is not before.nodes:
             self._actions = np.zeros(self._state.trains.shape, np.int64)
-        if self._state.nodes is not before.nodes:
             self._scratch = scratch_for(self._state)
 
     def step(self, actions: ArrayLike) -> NDArray[np.float64]:

@@ -1,10 +1,23 @@
 """What each action asks for: a new speed, and perhaps another cell."""
 
+from numpy.typing import NDArray
+
 from railsim.graphs.network import NO_NODE
 from railsim.jit import inline
-from railsim.model.codes import BROKEN_OFF_MAP, FORWARD, LEFT, MOVING, READY, RIGHT, STOP
-from railsim.sim.right_of_way import claim
-from railsim.sim.state import REFUSED, Record, Slot
+from railsim.model.codes import (
+    BROKEN_OFF_MAP,
+    DONE,
+    FORWARD,
+    LEFT,
+    MOVING,
+    NOTHING,
+    READY,
+    RIGHT,
+    STOP,
+    WAITING,
+)
+from railsim.sim.prefetch import prefetch
+from railsim.sim.state import Record, Slot
 
 
 @inline
@@ -15,6 +28,22 @@ def is_move(action: int) -> bool:
 @inline
 def is_broken(episode: Record, train: Record) -> bool:
     return train.broken_until >= episode.now
+
+
+@inline
+def list_busy_trains(slot: Slot, actions: NDArray, numbers: NDArray) -> int:
+    """List the trains to which anything can happen in this step, and return how many. Most often few."""
+    now, count = slot.episode.now, 0
+    for number in range(slot.episode.train_count):
+        train = slot.trains[number]
+        # No `and` or `or` here: a branch for each train would be mispredicted half of the time.
+        waits = (train.state == WAITING) & (now < train.earliest_departure)
+        is_held = (train.state == READY) & (actions[number] == NOTHING)
+        sound = (train.broken_until < now) & (train.next_breakdown != now)
+        numbers[count] = number
+        count += not (((waits | is_held) & sound) | (train.state == DONE))
+        prefetch(slot.nodes, train.node)
+    return count
 
 
 @inline
@@ -32,6 +61,7 @@ def _intend_on_map(slot: Slot, train: Record) -> int:
     episode, node = slot.episode, slot.nodes[train.node]
     moving = train.state == MOVING
     ahead = node.moves[train.action]
+    prefetch(slot.resources, node.resource)
     train.action_possible = ahead != NO_NODE
     train.next_speed = speed_after(episode, train.top_speed, train.speed, moving, node, train.action)
     leaves = train.distance + train.next_speed >= episode.cell_length and not is_broken(episode, train)
@@ -57,7 +87,4 @@ def form_intention(slot: Slot, number: int, action: int) -> None:
     train = slot.trains[number]
     train.action = action
     train.wanted = _intend_off_map(slot, train) if train.node == NO_NODE else _intend_on_map(slot, train)
-    if train.wanted == NO_NODE:
-        train.verdict = REFUSED
-    else:
-        claim(slot, train)
+    prefetch(slot.nodes, train.wanted)

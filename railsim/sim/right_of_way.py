@@ -4,6 +4,7 @@ Of several trains that want one cell, the lowest number is the only candidate. I
 empty or its holder goes. Two trains cannot swap cells, but a longer ring moves as one.
 """
 
+from railsim.graphs.network import NO_NODE
 from railsim.jit import helper, inline
 from railsim.sim.state import GRANTED, IN_QUESTION, NO_TRAIN, REFUSED, UNDECIDED, Record, Slot
 
@@ -13,6 +14,9 @@ _SHORTEST_RING = 3
 @inline
 def claim(slot: Slot, train: Record) -> None:
     """Must be called in the order of the trains' numbers."""
+    if train.wanted == NO_NODE:
+        train.verdict = REFUSED
+        return
     resource = slot.resources[slot.nodes[train.wanted].resource]
     if resource.claimed_at == slot.episode.now:
         train.verdict = REFUSED

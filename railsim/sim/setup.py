@@ -1,7 +1,7 @@
 """Turns a scenario into the arrays of an episode's first moment, and puts them in a slot."""
 
-from dataclasses import astuple
 from fractions import Fraction
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from railsim.graphs.distances import number_distinct
 from railsim.graphs.network import NO_NODE, Network, network_of
 from railsim.model.codes import DONE, WAITING
 from railsim.model.places import Place
-from railsim.model.rules import Breakdowns
+from railsim.model.rules import Breakdowns, Rewards
 from railsim.model.scenario import Scenario, speed_denominator
 from railsim.model.values import or_default
 from railsim.sim.breakdowns import draw_future
@@ -38,7 +38,7 @@ def first_state(scenario: Scenario) -> State:
     platforms = _platforms(scenario, network, trains)
     resources = np.zeros(network.resource_count, RESOURCE)
     resources["holder"] = NO_TRAIN
-    tables = (
+    tables: tuple[NDArray, ...] = (
         trains,
         np.zeros(len(trains), LEDGER),
         platforms,
@@ -72,7 +72,7 @@ def _with_room(table: NDArray, needed: NDArray) -> NDArray:
     return larger
 
 
-def _make_spare(trains: NDArray[np.void]) -> None:
+def _make_spare(trains: NDArray) -> None:
     if trains.size:
         trains[...] = 0
         trains["state"], trains["node"] = DONE, NO_NODE
@@ -82,7 +82,11 @@ def in_parts(value: Fraction, cell_length: int) -> int:
     return value.numerator * cell_length // value.denominator
 
 
-def _episode(scenario: Scenario, network: Network, cell_length: int) -> NDArray[np.void]:
+def _fields(rules: Breakdowns | Rewards) -> tuple[float, ...]:
+    return tuple(vars(rules).values())
+
+
+def _episode(scenario: Scenario, network: Network, cell_length: int) -> NDArray:
     episode = np.zeros(1, EPISODE)
     episode["horizon"] = scenario.horizon
     episode["train_count"] = episode["unfinished"] = len(scenario.trains)
@@ -90,17 +94,17 @@ def _episode(scenario: Scenario, network: Network, cell_length: int) -> NDArray[
     episode["cell_length"] = cell_length
     episode["acceleration"] = in_parts(scenario.acceleration, cell_length)
     episode["braking"] = in_parts(scenario.braking, cell_length)
-    episode["breakdowns"] = astuple(scenario.breakdowns or _NO_FAULTS)
-    episode["departure_delays"] = astuple(scenario.departure_delays or _NO_FAULTS)
-    episode["weights"] = astuple(scenario.rewards)
+    episode["breakdowns"] = _fields(scenario.breakdowns or _NO_FAULTS)
+    episode["departure_delays"] = _fields(scenario.departure_delays or _NO_FAULTS)
+    episode["weights"] = _fields(scenario.rewards)
     return episode
 
 
-def _trains(scenario: Scenario, network: Network, cell_length: int) -> NDArray[np.void]:
+def _trains(scenario: Scenario, network: Network, cell_length: int) -> NDArray:
     given = scenario.trains
     trains = np.zeros(len(given), TRAIN)
     trains["state"], trains["node"] = WAITING, NO_NODE
-    trains["start"] = network.find(np.array([train.start for train in given]))
+    trains["start"] = network.find(train.start for train in given)
     trains["top_speed"] = [in_parts(train.speed, cell_length) for train in given]
     trains["speed"] = [in_parts(or_default(train.entry_speed, train.speed), cell_length) for train in given]
     trains["earliest_departure"] = [train.earliest_departure for train in given]
@@ -109,7 +113,7 @@ def _trains(scenario: Scenario, network: Network, cell_length: int) -> NDArray[n
     return trains
 
 
-def _platforms(scenario: Scenario, network: Network, trains: NDArray[np.void]) -> NDArray[np.void]:
+def _platforms(scenario: Scenario, network: Network, trains: NDArray) -> NDArray:
     """The table of all platforms. Also tells each train where its own are."""
     known: dict[tuple[Place, ...], list[int]] = {}
 
@@ -128,7 +132,9 @@ def _platforms(scenario: Scenario, network: Network, trains: NDArray[np.void]) -
             rows += [(node, number, *window) for node in nodes_at(stop.platforms)]
     platforms = np.zeros(len(rows), PLATFORM)
     for name, column in zip(
-        ("node", "stop", "latest_arrival", "earliest_departure"), np.array(rows).T, strict=True
+        ("node", "stop", "latest_arrival", "earliest_departure"),
+        np.fromiter(chain.from_iterable(rows), np.int64).reshape(len(rows), -1).T,
+        strict=True,
     ):
         platforms[name] = column
     trains["first_platform"], trains["end_platform"] = firsts, [*firsts[1:], len(rows)]

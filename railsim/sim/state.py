@@ -120,12 +120,12 @@ LEDGER = np.dtype([(term, np.float64) for term in REWARD_TERMS], align=True)
 
 
 class State(NamedTuple):
-    episodes: NDArray[np.void]  # (slots,) of EPISODE
-    trains: NDArray[np.void]  # (slots, trains) of TRAIN
-    ledgers: NDArray[np.void]  # (slots, trains) of LEDGER
-    platforms: NDArray[np.void]  # (slots, platforms) of PLATFORM
-    resources: NDArray[np.void]  # (slots, resources) of RESOURCE
-    nodes: NDArray[np.void]  # (slots, nodes) of NODE
+    episodes: NDArray  # (slots,) of EPISODE
+    trains: NDArray  # (slots, trains) of TRAIN
+    ledgers: NDArray  # (slots, trains) of LEDGER
+    platforms: NDArray  # (slots, platforms) of PLATFORM
+    resources: NDArray  # (slots, resources) of RESOURCE
+    nodes: NDArray  # (slots, nodes) of NODE
     predecessors: NDArray[np.int32]  # (slots, nodes, 4)
 
 
@@ -133,17 +133,19 @@ class Slot(NamedTuple):
     """One episode of a State: the same arrays without their first axis."""
 
     episode: Record
-    trains: NDArray[np.void]
-    ledgers: NDArray[np.void]
-    platforms: NDArray[np.void]
-    resources: NDArray[np.void]
-    nodes: NDArray[np.void]
+    trains: NDArray
+    ledgers: NDArray
+    platforms: NDArray
+    resources: NDArray
+    nodes: NDArray
     predecessors: NDArray[np.int32]
 
 
 def empty_state(slots: int) -> State:
-    tables = (np.zeros((slots, 0), dtype) for dtype in (TRAIN, LEDGER, PLATFORM, RESOURCE, NODE))
-    return State(np.zeros(slots, EPISODE), *tables, np.zeros((slots, 0, 4), np.int32))  # type: ignore[call-arg]
+    tables: list[NDArray] = [
+        np.zeros((slots, 0), dtype) for dtype in (TRAIN, LEDGER, PLATFORM, RESOURCE, NODE)
+    ]
+    return State._make([np.zeros(slots, EPISODE), *tables, np.zeros((slots, 0, 4), np.int32)])
 
 
 def as_bytes(records: NDArray) -> NDArray[np.uint8]:

@@ -6,28 +6,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from railsim.jit import helper, inline, kernel, macro
-from railsim.model.codes import ACTION_COUNT, DONE
+from railsim.model.codes import ACTION_COUNT
 from railsim.model.limits import MAX_PLATFORMS
 from railsim.sim.breakdowns import draw_faults
-from railsim.sim.intentions import form_intention
+from railsim.sim.intentions import form_intention, list_busy_trains
 from railsim.sim.moves import move
 from railsim.sim.rewards import charge_horizon
-from railsim.sim.right_of_way import decide_queue
+from railsim.sim.right_of_way import claim, decide_queue
 from railsim.sim.state import UNDECIDED, Slot, State
 
 
 class Scratch(NamedTuple):
     """Working memory, so that a step allocates nothing. Each thread needs its own."""
 
+    busy: NDArray[np.int64]
     distances: NDArray[np.int32]
     queue: NDArray[np.int32]
     goals: NDArray[np.int32]
 
 
 def scratch_for(state: State) -> Scratch:
-    nodes = state.nodes.shape[1]
+    distances, queue = np.empty((2, state.nodes.shape[1]), np.int32)
     return Scratch(
-        np.empty(nodes, np.int32), np.empty(nodes, np.int32), np.empty(4 * MAX_PLATFORMS, np.int32)
+        np.empty(state.trains.shape[1], np.int64), distances, queue, np.empty(4 * MAX_PLATFORMS, np.int32)
     )
 
 
@@ -36,16 +37,20 @@ def step(slot: Slot, actions: NDArray, rewards: NDArray, scratch: Scratch) -> No
     episode, trains = slot.episode, slot.trains
     episode.now += 1
 
-    for number in range(episode.train_count):
-        if trains[number].state != DONE:
-            draw_faults(slot, number)
-            form_intention(slot, number, actions[number])
+    busy = scratch.busy[: list_busy_trains(slot, actions, scratch.busy)]
+    for number in busy:
+        draw_faults(slot, number)
+        form_intention(slot, number, actions[number])
 
-    # A verdict rests only on intentions, so a train can move before later ones have theirs.
-    for number in range(episode.train_count):
+    for number in busy:
+        claim(slot, trains[number])
+
+    # A verdict rests only on the claims, so a train can move before later ones have theirs.
+    rewards[: episode.train_count] = 0.0
+    for number in busy:
         if trains[number].verdict == UNDECIDED:
             decide_queue(trains, number)
-        rewards[number] = 0.0 if trains[number].state == DONE else move(slot, number)
+        rewards[number] = move(slot, number)
 
     episode.done = episode.unfinished == 0 or episode.now >= episode.horizon
     if episode.done:
@@ -70,7 +75,7 @@ def _all_known(actions: NDArray) -> bool:
     largest = np.uint64(0)
     for action in actions:
         largest = max(largest, np.uint64(action))  # Negative numbers wrap to huge ones.
-    return largest < ACTION_COUNT
+    return bool(largest < ACTION_COUNT)
 
 
 @kernel

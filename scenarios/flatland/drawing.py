@@ -47,7 +47,7 @@ def read_drawing(data: bytes) -> Scenario:
 def _train(drawing: _Drawing, number: int) -> FlatlandTrain:
     line, timetable = drawing.flatland_line, drawing.flatland_timetable
     departures = timetable.earliest_departures[number]
-    waypoints = []
+    waypoints: list[list[Any]] = []
     # The positions may end with the target, which has no direction and a list of its own.
     for cells, directions in zip(
         line.agent_positions[number][: len(departures) - 1], line.agent_directions[number], strict=False

@@ -62,8 +62,8 @@ class Site(NamedTuple):
 
     grid: NDArray[np.uint16]
     land: NDArray[np.uint8]
-    states: NDArray[np.void]
-    heap: NDArray[np.void]
+    states: NDArray
+    heap: NDArray
 
 
 def empty_site(height: int, width: int) -> Site:

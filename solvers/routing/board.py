@@ -124,26 +124,26 @@ LABEL = np.dtype(
 
 
 class Board(NamedTuple):
-    context: NDArray[np.void]  # (1,) of CONTEXT
+    context: NDArray  # (1,) of CONTEXT
     # The simulator's own arrays, which are only read.
-    trains: NDArray[np.void]
-    platforms: NDArray[np.void]
-    nodes: NDArray[np.void]
+    trains: NDArray
+    platforms: NDArray
+    nodes: NDArray
     # Fixed for the episode.
-    ways: NDArray[np.void]  # (nodes,) of WAY
+    ways: NDArray  # (nodes,) of WAY
     distances: NDArray[np.int32]  # (tables, nodes)
-    goals: NDArray[np.void]  # (platforms,) of GOAL
+    goals: NDArray  # (platforms,) of GOAL
     outlooks: NDArray[np.float32]  # the least cost from entering a platform at each time, running alone
     # The plan.
-    runs: NDArray[np.void]  # (trains,) of RUN
-    visits: NDArray[np.void]
-    rows: NDArray[np.void]  # (resources,) of ROW
-    spans: NDArray[np.void]
+    runs: NDArray  # (trains,) of RUN
+    visits: NDArray
+    rows: NDArray  # (resources,) of ROW
+    spans: NDArray
     # Scratch.
-    labels: NDArray[np.void]
-    heap: NDArray[np.void]
+    labels: NDArray
+    heap: NDArray
     stack: NDArray[np.int32]  # (trains,)
     group: NDArray[np.int64]  # (LARGEST_GROUP,): the trains of one round
-    saved: NDArray[np.void]  # their paths before it
+    saved: NDArray  # their paths before it
     gains: NDArray[np.int64]  # the groups of recent rounds that lowered the cost, padded with NONE
     deadlines: NDArray[np.int32]  # for each visit of one path, when the train must have left

@@ -98,7 +98,7 @@ def _check_memory(size: int) -> None:
         )
 
 
-def _ways(network: Network) -> NDArray[np.void]:
+def _ways(network: Network) -> NDArray:
     ahead = -np.sort(-network.nodes["moves"][:, LEFT : RIGHT + 1], axis=1)
     ahead[:, 1:][ahead[:, 1:] == ahead[:, :-1]] = NO_NODE
     ways = np.empty(len(ahead), WAY)
@@ -127,7 +127,9 @@ def _fill_runs(
     for run, train, length in zip(runs, scenario.trains, lengths, strict=True):
         run["pace"], run["stop_count"] = 1 / train.speed, len(train.stops)
         # Changing speed over n steps loses about (n - 1) / 2 of them.
-        changes = [train.speed / change for change in (scenario.acceleration, scenario.braking) if change]
+        changes = [
+            float(train.speed / change) for change in (scenario.acceleration, scenario.braking) if change
+        ]
         run["halt_steps"] = 1 + min(
             math.ceil(sum(max(steps - 1, 0) for steps in changes) / 2), scenario.horizon
         )
