@@ -16,6 +16,7 @@ from railsim.model.values import or_default
 from railsim.sim.breakdowns import draw_future
 from railsim.sim.state import (
     EPISODE,
+    FAULTS,
     LEDGER,
     NEVER,
     NO_TRAIN,
@@ -86,6 +87,13 @@ def _fields(rules: Breakdowns | Rewards) -> tuple[float, ...]:
     return tuple(vars(rules).values())
 
 
+def fault_rules(scenario: Scenario) -> NDArray:
+    """(2,) of FAULTS: the breakdowns, and the departure delays."""
+    return np.array(
+        [_fields(rule or _NO_FAULTS) for rule in (scenario.breakdowns, scenario.departure_delays)], FAULTS
+    )
+
+
 def _episode(scenario: Scenario, network: Network, cell_length: int) -> NDArray:
     episode = np.zeros(1, EPISODE)
     episode["horizon"] = scenario.horizon
@@ -94,8 +102,7 @@ def _episode(scenario: Scenario, network: Network, cell_length: int) -> NDArray:
     episode["cell_length"] = cell_length
     episode["acceleration"] = in_parts(scenario.acceleration, cell_length)
     episode["braking"] = in_parts(scenario.braking, cell_length)
-    episode["breakdowns"] = _fields(scenario.breakdowns or _NO_FAULTS)
-    episode["departure_delays"] = _fields(scenario.departure_delays or _NO_FAULTS)
+    episode["breakdowns"], episode["departure_delays"] = fault_rules(scenario)
     episode["weights"] = _fields(scenario.rewards)
     return episode
 
@@ -130,7 +137,7 @@ def _platforms(scenario: Scenario, network: Network, trains: NDArray) -> NDArray
         for number, stop in enumerate(train.stops):
             window = or_default(stop.latest_arrival, NEVER), or_default(stop.earliest_departure, 0)
             rows += [(node, number, *window) for node in nodes_at(stop.platforms)]
-    platforms = np.zeros(len(rows), PLATFORM)
+    platforms: NDArray = np.zeros(len(rows), PLATFORM)
     for name, column in zip(
         ("node", "stop", "latest_arrival", "earliest_departure"),
         np.fromiter(chain.from_iterable(rows), np.int64).reshape(len(rows), -1).T,

@@ -173,8 +173,12 @@ class Dispatcher:
         annealer.replan(delayed[order, None].copy(), work)
 
     def _set_margins(self) -> None:
-        if self._scenario.breakdowns and self._budget and self._tuning.risk_share:
-            set_margins(self._board, self._scenario.breakdowns, self._tuning.risk_share)
+        if _has_faults(self._scenario) and self._budget and self._tuning.risk_share:
+            set_margins(self._board, self._scenario, self._tuning.risk_share)
+
+
+def _has_faults(scenario: Scenario) -> bool:
+    return bool(scenario.breakdowns or scenario.departure_delays)
 
 
 def _headway(scenario: Scenario) -> int:
@@ -182,4 +186,4 @@ def _headway(scenario: Scenario) -> int:
     fastest = max(train.speed for train in scenario.trains)
     if min(scenario.acceleration, scenario.braking) < fastest:
         return 2
-    return int(scenario.rewards.forced_stop > 0 and bool(scenario.breakdowns or scenario.departure_delays))
+    return int(scenario.rewards.forced_stop > 0 and _has_faults(scenario))

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from railsim.jit import inline, kernel
-from railsim.model.rules import Breakdowns
-from railsim.solvers.routing.board import Board
+from railsim.model.scenario import Scenario
+from railsim.sim.setup import fault_rules
+from railsim.sim.state import Record
+from railsim.solvers.routing.board import NONE, Board
 from railsim.solvers.routing.costs import fill_outlooks
 from railsim.solvers.routing.neighbourhoods import draw, draw_below
 from railsim.solvers.routing.paths import leave_time
@@ -18,20 +20,34 @@ _MARGIN_FACTOR = 4  # times the mean delay of the samples that have any
 
 
 @inline
-def _break_trains(board: Board, rate: float, shortest: int, longest: int) -> None:
-    """Draw breakdowns over each train's time on the map, as later departures from its cells."""
+def _wait_for(context: Record, faults: Record) -> float:
+    return -math.log1p(-draw(context)) / faults.rate if faults.rate else math.inf
+
+
+@inline
+def _duration(context: Record, faults: Record) -> int:
+    return faults.min_duration + 1 + draw_below(context, faults.max_duration - faults.min_duration + 1)
+
+
+@inline
+def _break_trains(board: Board, breakdowns: Record, delays: Record) -> None:
+    """Draw faults over each train's time on the map, as later departures from its cells."""
     context = board.context[0]
     for run in board.runs:
-        struck_at = float(context.now)
+        struck_at = 0.0
         for index in range(run.head, run.end):
             visit = board.visits[index]
             visit.planned = visit.enter
             if index == run.head:
-                struck_at = max(struck_at, visit.enter) - math.log1p(-draw(context)) / rate
+                struck_at = max(context.now, visit.enter) + _wait_for(context, breakdowns)
             elif struck_at < visit.enter:
-                repaired = int(struck_at) + shortest + 1 + draw_below(context, longest - shortest + 1)
+                repaired = int(struck_at) + _duration(context, breakdowns)
                 visit.enter = max(visit.enter, repaired + 1)
-                struck_at = repaired - math.log1p(-draw(context)) / rate
+                struck_at = repaired + _wait_for(context, breakdowns)
+            elif board.visits[index - 1].platform != NONE:
+                delayed_at = board.visits[index - 1].planned + 1 + _wait_for(context, delays)
+                if delayed_at < visit.enter:
+                    visit.enter = max(visit.enter, int(delayed_at) + _duration(context, delays) + 1)
 
 
 @inline
@@ -46,9 +62,10 @@ def _restore(board: Board) -> None:
 
 
 @kernel
-def _sample_delays(board: Board, rate: float, shortest: int, longest: int, delays: NDArray) -> None:
+def _sample_delays(board: Board, rules: NDArray, delays: NDArray) -> None:
     """How much later each train arrives if the order of trains is kept."""
-    _break_trains(board, rate, shortest, longest)
+    breakdowns, departure_delays = rules
+    _break_trains(board, breakdowns, departure_delays)
     project_delays(board)
     for number, run in enumerate(board.runs):
         last = board.visits[max(run.end - 1, run.head)]
@@ -56,13 +73,13 @@ def _sample_delays(board: Board, rate: float, shortest: int, longest: int, delay
     _restore(board)
 
 
-def set_margins(board: Board, breakdowns: Breakdowns, share: float) -> None:
+def set_margins(board: Board, scenario: Scenario, share: float) -> None:
     """Make `share` of each train's mean delay its risk, which the search can buy off with time to spare."""
-    runs = board.runs
+    runs, rules = board.runs, fault_rules(scenario)
     flags = {name: runs[name].copy() for name in ("pending", "revised")}
     delays = np.zeros((_SAMPLES, len(runs)))
     for sample in delays:
-        _sample_delays(board, breakdowns.rate, breakdowns.min_duration, breakdowns.max_duration, sample)
+        _sample_delays(board, rules, sample)
     for name, values in flags.items():
         runs[name] = values
     runs["risk"] = share * delays.mean(axis=0)

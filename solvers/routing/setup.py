@@ -41,7 +41,8 @@ def new_board(view: View, context_values: dict[str, float]) -> Board:
     scenario, state = view.scenario, state_of(view)
     network = network_of(scenario.track)
     trains, platforms = state.trains[0], state.platforms[0]
-    runs, goals = np.zeros(len(trains), RUN), np.zeros(len(platforms), GOAL)
+    runs: NDArray = np.zeros(len(trains), RUN)
+    goals = np.zeros(len(platforms), GOAL)
     distances = _distances(scenario, network, platforms, runs, goals)
     _fill_runs(scenario, trains, distances, runs, context_values["arrival_value"])
     _share_out_storage(trains, platforms, distances, goals, runs)
