@@ -4,7 +4,7 @@ import numpy as np
 
 from railsim.solvers.unit_trains.network import NONE, Network
 
-_LEAST_CONFLICT = 0.01
+_LEAST_CONFLICTS = (1e-2, 1e-3, 1e-4)
 _LEAST_DROP = 1e-3
 _PRIOR_WEIGHT = 0.05
 _NEWTON_STEPS = 4
@@ -28,7 +28,7 @@ class Pseudocosts:
         return from_link + matched * into_link - 2 * loads
 
     def learn(self, turn: int, conflict: float, drop: float) -> None:
-        if conflict > _LEAST_CONFLICT:
+        if conflict > _LEAST_CONFLICTS[-1]:
             self._drops[turn] += max(drop, 0)
             self._displaced[turn] += conflict
 
@@ -37,10 +37,14 @@ class Pseudocosts:
         return conflicts * (self._drops + _PRIOR_WEIGHT * overall) / (self._displaced + _PRIOR_WEIGHT)
 
     def is_split(self, conflicts: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-        """(variables,) bool: whether every label would change the LP's solution."""
+        """(variables,) bool: whether every label would change the LP's solution.
+
+        Slight changes may be noise, so they count only where there are no greater ones.
+        """
         starts = self._turns.start[:-1]
         is_open = np.add.reduceat(allowed.astype(np.int64), starts) > 1
-        return is_open & (np.minimum.reduceat(np.where(allowed, conflicts, np.inf), starts) > _LEAST_CONFLICT)
+        least = is_open * np.minimum.reduceat(np.where(allowed, conflicts, np.inf), starts)
+        return least > next((level for level in _LEAST_CONFLICTS if least.max() > level), np.inf)
 
     def scores(self, drops: np.ndarray, allowed: np.ndarray, lead: float) -> np.ndarray:
         """(variables,): the fall in the bound over which a tree of such branchings grows e-fold.

@@ -5,6 +5,7 @@ import numpy as np
 from railsim.solvers.diagrams.search import Search, Subproblem
 from railsim.solvers.unit_trains.cuts import Prices
 from railsim.solvers.unit_trains.model import Memo, UnitTrainModel
+from railsim.solvers.unit_trains.network import Network
 from railsim.solvers.unit_trains.relaxation.lanes import group_scenarios
 from railsim.solvers.unit_trains.relaxation.solver import Relaxation
 from railsim.solvers.unit_trains.run import Run
@@ -17,9 +18,13 @@ _ROOT_SHARE, _MOST_ROUNDS = 0.5, 30
 _ROUNDS_WATCHED, _LEAST_PROGRESS = 3, 0.01
 
 
+def lane_limit(network: Network) -> int:
+    return max(_MOST_LP_FLOWS // len(network.usable), _FEWEST_LANES)
+
+
 def solve_ddbd(run: Run) -> None:
     network, plans = run.network, run.plans
-    lanes = run.settings.groups or max(_MOST_LP_FLOWS // len(network.usable), _FEWEST_LANES)
+    lanes = run.settings.groups or lane_limit(network)
     relaxation = Relaxation(network, group_scenarios(network.scenarios, lanes), run.budget)
     model = UnitTrainModel(plans, relaxation, run.budget)
     cuts = tuple(plans.cuts.from_prices(prices) for prices in run.kept)

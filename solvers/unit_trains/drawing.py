@@ -26,6 +26,9 @@ _ROLES = {
     "no-split": ("D", "white"),
     "may split": ("o", "#d9e2ec"),
 }
+_INCHES = (1.15, 0.85)
+_BENDS = np.array([0.06, -0.06, 0.13, -0.13, 0.2, -0.2, 0.3, -0.3])
+_CLEARANCE = 0.3
 _SWEEPS = 8
 _MOST_INCHES = 40
 
@@ -36,14 +39,15 @@ def draw(problem: Problem, result: Result | None, path: PathLike) -> None:
 
     points = _place_nodes(problem)
     span = np.ptp(list(points.values()), axis=0)
-    figure = Figure(figsize=np.clip(span * (1.15, 0.85) + 2, (8, 4), _MOST_INCHES), layout="constrained")
+    figure = Figure(figsize=np.clip(span * _INCHES + 2, (8, 4), _MOST_INCHES), layout="constrained")
     axes = figure.add_subplot()
     axes.set_axis_off()
     axes.margins(0.6 / (span[0] + 1), 0.6 / (span[1] + 1))
     styles = _train_styles(result)
     for arc in problem.arcs:
         colour, thickness = styles.get((arc.tail, arc.head), (_IDLE, 0.7))
-        look = {"arrowstyle": "-|>", "shrinkA": 12, "shrinkB": 12, "connectionstyle": "arc3,rad=0.12"}
+        bend = _clearest_bend(points, arc.tail, arc.head)
+        look = {"arrowstyle": "-|>", "shrinkA": 12, "shrinkB": 12, "connectionstyle": f"arc3,rad={bend}"}
         arrow = look | {"color": colour, "linewidth": thickness}
         axes.annotate("", points[arc.head], points[arc.tail], arrowprops=arrow, zorder=1 + (colour != _IDLE))
     _draw_nodes(axes, problem, points)
@@ -93,6 +97,16 @@ def _save(figure: Any, path: PathLike) -> None:
         raise InputError(f"{path}: a picture's name must end in .png, .svg or .pdf")
     with atomic_writer(path) as file:
         figure.savefig(file, format=suffix[1:], dpi=100)
+
+
+def _clearest_bend(points: dict[str, tuple[float, float]], tail: str, head: str) -> float:
+    """The slightest bend that passes clear of the other nodes, or else the one that comes nearest to it."""
+    inches = {node: complex(x * _INCHES[0], y * _INCHES[1]) for node, (x, y) in points.items()}
+    start, end = inches.pop(tail), inches.pop(head)
+    along = np.linspace(0, 1, 40)
+    curves = start + (end - start) * (along - 2j * along * (1 - along) * _BENDS[:, None])
+    clearance = np.abs(curves[..., None] - list(inches.values())).min(axis=(1, 2), initial=_CLEARANCE)
+    return _BENDS[clearance.argmax()]
 
 
 def _train_styles(result: Result | None) -> dict[tuple[str, str], tuple[str, float]]:

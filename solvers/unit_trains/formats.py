@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from railsim.errors import InputError, InputWarning, located
 from railsim.files import PathLike, check_version, decode_json, decode_text, read_bytes, write_bytes
+from railsim.solvers.tables import fold
 from railsim.solvers.unit_trains.problem import Arc, Demand, PerScenario, Problem, Supply
 
 T = TypeVar("T")
@@ -86,7 +87,16 @@ def _from_json(content: dict[str, Any]) -> Problem:
     )
     if unknown:
         warnings.warn(f"unknown keys are ignored: {', '.join(sorted(unknown))}", InputWarning, stacklevel=3)
+    warn_of_lookalikes(problem)
     return problem
+
+
+def warn_of_lookalikes(problem: Problem) -> None:
+    """Arcs define the nodes, so a name typed in two ways would silently cut the network."""
+    first_spelling: dict[str, str] = {}
+    for node in problem.nodes:
+        if (first := first_spelling.setdefault(fold(node).rstrip(".,;"), node)) != node:
+            warnings.warn(f"{first!a} and {node!a} are two different nodes", InputWarning, stacklevel=4)
 
 
 def _describe(entry: object) -> str:

@@ -39,8 +39,10 @@ class _Fork(NamedTuple):
 
     memo: Memo
     allowed: np.ndarray
-    bound: float
+    proof: Proof
     lead: float  # of the LP over the cutoff
+    use: np.ndarray  # (chains,): of those that carry flow
+    loads: np.ndarray  # (turns,): the mean flow, in typical flows
     split: np.ndarray  # (variables,) bool
     conflicts: np.ndarray  # (turns,)
     drops: np.ndarray  # (turns,)
@@ -73,35 +75,53 @@ class UnitTrainModel:
     def advise(self, subproblem: Subproblem) -> Advice:
         self._budget.spend(0.5 + len(subproblem.allowed) / 1000)
         parent, allowed = subproblem.memo, subproblem.allowed
-        alive = self._alive(parent.alive, allowed)
         self._relaxation.restore(parent.snapshot)
-        proof = self._relaxation.solve(alive, self.cutoff, _SLACK, _ITERATIONS)
-        self._learn(parent, allowed, proof.estimate)
-        if proof.bound <= self.cutoff:
-            return Advice(proof.bound)
-        alive &= (proof.losses < proof.bound - self.cutoff) | self._direct
-        chain_loads = self._relaxation.chain_loads()
-        loads = np.bincount(self._network.chains.turns, chain_loads[self._chain_of], len(allowed))
-        fork = self._fork(Memo(self._relaxation.save(), alive, proof.estimate), allowed, proof.bound, loads)
+        fork = self._solve(allowed, self._alive(parent.alive, allowed), _SLACK)
+        self._learn(parent, allowed, fork.memo.estimate if fork else self.cutoff)
+        if fork and not fork.split.any():
+            # Branching would only list ties, so the LP must close this subproblem if it can.
+            fork = self._solve(allowed, fork.memo.alive, 0)
+        if fork is None:
+            return Advice(self.cutoff)
         is_split = bool(fork.split.any())
         refinements = int(self._heuristics.due) if is_split else _REFINEMENTS
         liking = -fork.conflicts
         if refinements:
-            liking[self._heuristics.round(self._relaxation.point.use * (chain_loads > _LEAST_LOAD))] += (
-                _ROUNDING_BONUS
-            )
-        cuts = [self._cut(proof, alive), *(self._probe(fork) if is_split and self.probes else ())]
-        priority = self._scores(fork) if is_split else self._open_loads(allowed, loads)
+            liking[self._heuristics.round(fork.use)] += _ROUNDING_BONUS
+        cuts = [
+            self._cut(fork.proof, fork.memo.alive),
+            *(self._probe(fork) if is_split and self.probes else ()),
+        ]
+        priority = self._scores(fork) if is_split else self._open_loads(allowed, fork.loads)
         memo = self._bequeath(fork, int(priority.argmax()), parent)
         return Advice(
-            proof.bound, tuple(cuts), priority, liking * self._relaxation.typical_gain, refinements, memo
+            fork.proof.bound, tuple(cuts), priority, liking * self._relaxation.typical_gain, refinements, memo
         )
 
-    def _fork(self, memo: Memo, allowed: np.ndarray, bound: float, loads: np.ndarray) -> _Fork:
-        pseudocosts, lead = self._pseudocosts, max(memo.estimate - self.cutoff, 0.1 * (bound - self.cutoff))
-        conflicts = pseudocosts.conflicts(loads)
-        split, drops = pseudocosts.is_split(conflicts, allowed), pseudocosts.expected_drops(conflicts, lead)
-        return _Fork(memo, allowed, bound, lead, split, conflicts, drops)
+    def _solve(self, allowed: np.ndarray, alive: np.ndarray, slack: float) -> _Fork | None:
+        """None if the LP shows that no plan here beats the cutoff."""
+        relaxation, pseudocosts, cutoff = self._relaxation, self._pseudocosts, self.cutoff
+        proof = relaxation.solve(alive, cutoff, slack, _ITERATIONS)
+        if proof.bound <= cutoff:
+            return None
+        alive = alive & ((proof.losses < proof.bound - cutoff) | self._direct)
+        chain_loads = relaxation.chain_loads()
+        loads = np.bincount(self._network.chains.turns, chain_loads[self._chain_of], len(allowed))
+        lead, conflicts = (
+            max(proof.estimate - cutoff, 0.1 * (proof.bound - cutoff)),
+            pseudocosts.conflicts(loads),
+        )
+        return _Fork(
+            memo=Memo(relaxation.save(), alive, proof.estimate),
+            allowed=allowed,
+            proof=proof,
+            lead=lead,
+            use=relaxation.point.use * (chain_loads > _LEAST_LOAD),
+            loads=loads,
+            split=pseudocosts.is_split(conflicts, allowed),
+            conflicts=conflicts,
+            drops=pseudocosts.expected_drops(conflicts, lead),
+        )
 
     def _scores(self, fork: _Fork) -> np.ndarray:
         return fork.split * self._pseudocosts.scores(fork.drops, fork.allowed, fork.lead)
@@ -162,7 +182,7 @@ class UnitTrainModel:
         proof = self._relaxation.solve(alive, self.cutoff, math.inf, _PROBE_ITERATIONS)
         cut = self._cut(proof, alive)
         weight = cut.weights[turn]
-        cut.weights[labels] = max(fork.bound - cut.constant, 0)
+        cut.weights[labels] = max(fork.proof.bound - cut.constant, 0)
         cut.weights[turn] = weight
         return proof.estimate, cut
 

@@ -159,18 +159,35 @@ def _arcs_to_break(links: list[Link], max_chains: int) -> list[int]:
         for index, link in enumerate(links)
         if isinstance(link.tail, str) and isinstance(link.head, str)
     }
-    broken = []
+    broken = [inner.pop(ends) for ends in _back_arcs(inner)]
     while inner:
-        try:
-            arriving, leaving = _count_paths(links, inner)
-        except graphlib.CycleError as error:
-            broken.append(inner.pop(max(pairwise(error.args[1]), key=inner.__getitem__)))
-            continue
+        arriving, leaving = _count_paths(links, inner)
         unbroken = set(inner.values())
         if sum(leaving.get(link.head, 1) for i, link in enumerate(links) if i not in unbroken) <= max_chains:
             break
-        broken.append(inner.pop(max(inner, key=lambda ends: arriving[ends[0]] * leaving[ends[1]])))
+        busiest = sorted(inner, key=lambda ends: -arriving[ends[0]] * leaving[ends[1]])
+        broken += [inner.pop(ends) for ends in busiest[: 1 + len(broken) // 8]]
     return broken
+
+
+def _back_arcs(arcs: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
+    """Those that close a cycle in a depth-first search."""
+    heads = defaultdict(list)
+    for tail, head in arcs:
+        heads[tail].append(head)
+    back, is_open = [], dict[str, bool]()
+    for root in list(heads):
+        path = [] if root in is_open else [root]
+        while path:
+            tail = path[-1]
+            is_open[tail] = bool(heads[tail])
+            if not heads[tail]:
+                path.pop()
+            elif (head := heads[tail].pop(0)) not in is_open:
+                path.append(head)
+            elif is_open[head]:
+                back.append((tail, head))
+    return back
 
 
 def _count_paths(links: list[Link], inner: dict) -> tuple[dict, dict]:

@@ -82,6 +82,8 @@ def _check_arguments(problem: object, method: str, start: object, width: object,
 
 def _plan_for_mean(run: Run) -> tuple[float | None, bool]:
     """Return the true value of the best plan for mean demand, and whether it is proven to be that."""
+    if run.budget.exhausted:
+        return None, False
     mean = begin(mean_problem(run.network.problem), Allowance(run.budget, _MEAN_DEMAND_SHARE), run.settings)
     if run.plans.best is not None:
         mean.plans.evaluate(run.plans.best)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from railsim.errors import InputError, located
 from railsim.files import PathLike
 from railsim.solvers.tables import Cell, Table, fold, read_table, write_csv
+from railsim.solvers.unit_trains.formats import warn_of_lookalikes
 from railsim.solvers.unit_trains.problem import Arc, Demand, Problem, Supply
 from railsim.solvers.unit_trains.result import Result
 
@@ -22,7 +23,7 @@ _SUPPLY = _NODE | {"amount": ["supply", "quantity"], "reward": ["profit"]}
 _DEMAND = _NODE | {"shortage_cost": ["shortage", "penalty"]}
 _DEMAND_BY_ROW = _DEMAND | {"scenario": [], "amount": ["demand", "quantity"], "probability": []}
 _PROBABILITY = ("probability", "probabilities")
-_SUMMARIES = ("total", "sum", "mean", "average")
+_NO_SCENARIOS = ("total", "sum", "mean", "average", "", "#", "id", "index", "no", "no.")
 
 Demands = tuple[list[Demand], tuple[float, ...] | None]
 
@@ -43,6 +44,7 @@ def load_tables(
     track = _read_arcs(read_table(arcs, decimal=decimal), nodes)
     with located(arcs):
         problem = Problem(track)
+    warn_of_lookalikes(problem)
     supplies = [
         Supply(nodes.find(row["node"]), row["amount"].number(minimum=0), row["reward"].number())
         for row in read_table(supply, decimal=decimal).records(_SUPPLY)
@@ -106,20 +108,22 @@ class _Seen(dict[object, Cell]):
 
 
 def _read_scenario_columns(table: Table, nodes: _Nodes) -> Demands:
-    """A row for each node, with a column of numbers for each scenario to the right of the named ones."""
+    """A row for each node, in which every further column of numbers is a scenario."""
     records, rows = table.records(_DEMAND), {row[0].row: row for row in table.rows}
     if not records:
         return [], None
     header = next(row for row in table.rows if replace(table, rows=(row,)).has_columns(_DEMAND))
     body = [rows[record["node"].row] for record in records]
+    named = {cell.column for cell in records[0].values()}
     columns = [
         heading.column
-        for heading in header[max(cell.column for cell in records[0].values()) + 1 :]
-        if fold(heading.text) not in _SUMMARIES
+        for heading in header
+        if heading.column not in named
+        and fold(heading.text) not in _NO_SCENARIOS
         and any(table.cell(row, heading.column).numeric for row in body)
     ]
     if not columns:
-        raise table.error("no column of amounts follows the nodes and their shortage costs")
+        raise table.error("there is no column of amounts beside the nodes and their shortage costs")
     demands, probabilities, seen = [], None, _Seen()
     for record, row in zip(records, body, strict=True):
         numbers = tuple(table.cell(row, column).number(minimum=0) for column in columns)

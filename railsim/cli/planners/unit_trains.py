@@ -92,7 +92,7 @@ class _UnitTrains(Planner["Problem", "Result"]):
 
     def describe(self, problem: "Problem", result: "Result") -> Iterator[str]:
         if result.gain is None:
-            yield "No plan for mean demand was found that serves every scenario."
+            yield "The gain is unknown: planning for mean demand gave no plan that serves every scenario."
         else:
             caveat = "" if result.mean_demand_proven else " (as far as that was solved)"
             yield f"Gain over planning for mean demand{caveat}: {result.gain:.2f}"

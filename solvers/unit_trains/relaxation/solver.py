@@ -16,6 +16,7 @@ from railsim.solvers.unit_trains.relaxation.steps import Pace, choose_steps
 _SHORTEST_RUN, _LONGEST_RUN = 50, 400
 """Iterations between two restarts, which grow with the iterations done."""
 _MOST_DRIFT = 0.25
+_PATIENCE, _SLOWEST_PRIMAL, _FASTEST_PRIMAL = 250, 0.01, 3.0
 _PRIMAL_PACE, _USE_UNIT = 3.0, 0.7
 _NEARLY_PAYING, _LEAST_TOLL = 0.01, 0.002
 """Shares of a chain's typical gain, and of a typical potential."""
@@ -80,10 +81,10 @@ class Relaxation:
         priced = np.flatnonzero(alive)
         self.point.use[~alive] = 0
         best, done = self._price(priced), 0
-        estimate = best.estimate
+        estimate, pace = best.estimate, self._pace
         while best.bound > cutoff and done < most_iterations and not self._budget.exhausted:
             active, count = self._choose_active(priced), min(max(_SHORTEST_RUN, done // 4), _LONGEST_RUN)
-            self._spend(count * choose_steps(self._program, self._work, active, self._pace))
+            self._spend(count * choose_steps(self._program, self._work, active, pace))
             iterate(self._program, self._work, self.point, active, count)
             done += count
             proof = self._price(priced)
@@ -91,6 +92,8 @@ class Relaxation:
             lead, drift, estimate = proof.estimate - cutoff, abs(proof.estimate - estimate), proof.estimate
             if drift < _MOST_DRIFT * lead and best.bound - estimate < slack * lead:
                 break
+            if done >= _PATIENCE:
+                pace = self._rebalanced(pace, active)
         return best._replace(estimate=min(estimate, best.bound))
 
     def add_covers(self) -> None:
@@ -132,6 +135,17 @@ class Relaxation:
         use[:] = 0
         use[snapshot.chains], flow[snapshot.chains] = snapshot.use, snapshot.flow
         potential[:], toll[self._rows()], rent[:] = snapshot.potential, snapshot.tolls, snapshot.rent
+
+    def _rebalanced(self, pace: Pace, active: np.ndarray) -> Pace:
+        """Lengthen the steps of the side that has moved farther since the restart: it may be crawling."""
+        point, anchor = self.point, self._work.anchor
+        flows = np.square(point.flow[active] - anchor.flow[active]).sum()
+        potentials = np.square(point.duals.potential - anchor.duals.potential).sum()
+        if not (flows and potentials):
+            return pace
+        limits = _SLOWEST_PRIMAL * self._pace.primal, _FASTEST_PRIMAL * self._pace.primal
+        primal = float(np.clip(np.sqrt(pace.primal * np.sqrt(flows / potentials)), *limits))
+        return pace._replace(primal=primal, dual=1 / primal)
 
     def _rows(self) -> np.ndarray:
         return np.arange(state.COVERS_PER_HUB) < self._program.covers.rows[:, None]

@@ -103,6 +103,13 @@ def test_a_misspelt_key_is_pointed_out(tmp_path):
         assert load(path) == junction()
 
 
+def test_a_node_spelt_in_two_ways_is_pointed_out(tmp_path):
+    junction().save(path := tmp_path / "typo.json")
+    path.write_text(path.read_text().replace('"to": "junction"', '"to": "Junction "', 1))
+    with pytest.warns(InputWarning, match="'Junction ' and 'junction' are two different nodes"):
+        load(path)
+
+
 def test_the_text_format_has_limits_and_rewards_for_each_scenario(tmp_path):
     (path := tmp_path / "network.txt").write_text(TEXT)
     problem = load(path)
@@ -145,6 +152,8 @@ def tables(folder, no_split=("JUNCTION",), **changes):
 def test_tables_give_the_same_problem(tmp_path):
     assert tables(tmp_path) == junction()
     assert tables(tmp_path, tmp_path / "whole.csv", whole="node\njunction\n") == junction()
+    reordered = "id,mild,cold,penalty,node\n1,20,200,8,plant\n2,130,130,8,port\n"
+    assert tables(tmp_path, demand=reordered) == junction()
     unequal = replace(junction(), probabilities=(0.25, 0.75))
     assert tables(tmp_path, demand=TABLES["demand"] + "Probability,,0.25,0.75\n") == unequal
     assert tables(tmp_path, demand=DEMAND_BY_ROW) == unequal
