@@ -17,7 +17,7 @@ from railsim.solvers.unit_trains.relaxation.solver import Proof, Relaxation, Sna
 from railsim.solvers.unit_trains.variables import index_variables
 
 _SNAPSHOT_BYTES = 500 * 2**20
-_SLACK, _ITERATIONS = 5.0, 1000
+_SLACK, _TIED_SLACK, _ITERATIONS = 5.0, 0.001, 1000
 _PROBE_ITERATIONS, _PROBED_VARIABLES, _TRIALS = 200, 8, 2
 _LEAST_LOAD = 0.01
 _REFINEMENTS = 2
@@ -80,7 +80,7 @@ class UnitTrainModel:
         self._learn(parent, allowed, fork.memo.estimate if fork else self.cutoff)
         if fork and not fork.split.any():
             # Branching would only list ties, so the LP must close this subproblem if it can.
-            fork = self._solve(allowed, fork.memo.alive, 0)
+            fork = self._solve(allowed, fork.memo.alive, _TIED_SLACK)
         if fork is None:
             return Advice(self.cutoff)
         is_split = bool(fork.split.any())
