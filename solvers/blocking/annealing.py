@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,10 @@ _FIRST_SWEEPS, _MOST_SWEEPS, _SWEEPS_IN_A_REGION = 12, 400, 30
 _REGION_SIZES = (4, 24)
 _PRICE_STEP, _SURCHARGE = 0.3, 2.0
 _PENALTY_RISE, _PENALTY_FALL = 1.15, 0.99
-_STRICTEST = 1e3
+_DEAREST = 1e3
+_PUSH = 0.1
+"""Any overload raises a price as if it were this share larger, or small ones would last."""
+_REPAIR_SWEEPS = 30
 
 
 class _State(NamedTuple):
@@ -32,7 +35,7 @@ class _State(NamedTuple):
     prices: np.ndarray
     cost: float
     violation: float
-    """What the overloads and the stranded cars weigh, before strictness."""
+    """What the overloads and the stranded cars weigh."""
 
 
 class Annealer:
@@ -47,7 +50,7 @@ class Annealer:
         penalty = self._unit + self._price * network.cars + 2 * network.block_cost.max(initial=0)
         self._least_stay_cost = np.where(self._must_travel, penalty, network.stay_cost)
         self._traffic.stay_cost[:] = self._least_stay_cost
-        self._strictness = 1.0
+        self._visits = np.diff(self._savings.visit_start)
         self._current: _State | None = None
         self._untried: _State | None = None
 
@@ -65,13 +68,12 @@ class Annealer:
             if attempt >= 2:
                 yield from self._reheat_regions(2 * self._board.budget.work - work_before)
 
-    def try_latest(self) -> None:
-        """Hand the best state of the present run to the board."""
+    def try_latest(self) -> bool:
+        """Hand the best state of the present run to the board. Return False if it cannot carry the cars."""
         state, self._untried = self._untried, None
-        if state is not None and state.cost < self._board.cost + 3 * self._unit:
-            feasible = self._board.try_plan(state.plan, state.paths)
-            factor = 1 / 1.1 if feasible else 1.5
-            self._strictness = min(max(self._strictness * factor, 1.0), _STRICTEST)
+        if state is None or state.cost > self._board.cost + 3 * self._unit:
+            return True
+        return self._board.try_plan(state.plan, state.paths)
 
     def _follow_guide(self, sweeps: int) -> Iterator[None]:
         network, guide = self._network, self._board.guide
@@ -95,52 +97,70 @@ class Annealer:
 
     def _anneal(self, yards: np.ndarray, sweeps: int, hottest: float, trust: float = 0.5) -> Iterator[None]:
         """`trust` is the weight of the guide's odds for each block."""
-        network, traffic, random = self._network, self._traffic, self._random
-        guide, everywhere = self._board.guide, len(yards) == len(self._yards)
+        network, traffic, guide = self._network, self._traffic, self._board.guide
+        everywhere = len(yards) == len(self._yards)
         built = np.zeros(len(network.block_from)) if guide is None else guide.built.clip(0, 1)
         preference = trust * np.log((built + 0.01) / (1.01 - built))
-        traffic.surcharge[:] = self._strictness * _SURCHARGE * self._price / network.max_cars.clip(min=1e-3)
+        traffic.surcharge[:] = _SURCHARGE * self._price / network.max_cars.clip(min=1e-3)
         quench = np.geomspace(_COLD / 2, _FROZEN, 2 + sweeps // 12)
-        visits, best = np.diff(self._savings.visit_start)[yards].sum(), None
+        best = None
         for number, heat in enumerate(np.append(np.geomspace(hottest, _COLD, sweeps), quench)):
             if everywhere:
                 traffic.stale[number % 3 :: 3] = True  # Prices drift, and all commodities should notice.
-            dice = random.random(len(built))
-            sweep(
-                network,
-                traffic,
-                self._savings,
-                Heat(heat * self._unit, preference, dice),
-                random.permutation(yards),
-            )
-            self._board.budget.spend(0.15 + 5e-5 * traffic.stops_rerouted[0] + 8e-5 * visits)
-            traffic.stops_rerouted[0] = 0
-            if best is None or self._score(self._measure()) < self._score(best):
+            self._sweep(yards, heat, preference)
+            if self._score(self._measure()) < self._score(best):
                 best = self._snapshot()
-                self._untried = best if self._improves(best) or (everywhere and trust == 1) else None
+                self._untried = best if everywhere or self._improves(best) else None
             self._adapt(yards)
             yield
+        if not self.try_latest():
+            best = yield from self._repair(preference)
         if best is not None and self._improves(best):
             self._current = best
-        self.try_latest()
+
+    def _repair(self, preference: np.ndarray) -> Generator[None, None, _State | None]:
+        """Raise the prices of overloaded yards and the penalties of stranded cars until none is left."""
+        network, traffic = self._network, self._traffic
+        prices, repaired = traffic.prices.copy(), None
+        for _ in range(_REPAIR_SWEEPS):
+            if self._measure().violation == 0:
+                break
+            overloaded = traffic.load > network.max_cars + 1e-9
+            traffic.prices[overloaded] = 1.4 * traffic.prices[overloaded] + 0.1 * self._price
+            stranded = self._must_travel & (traffic.routing == NONE)
+            traffic.stay_cost[stranded] *= 3
+            traffic.stale[stranded | np.append(overloaded, False)[traffic.sorted_at].any(axis=1)] = True
+            self._sweep(self._yards, _COLD / 4, preference)
+            yield
+        state = self._snapshot()._replace(prices=prices)
+        if self._board.try_plan(state.plan, state.paths):
+            repaired = state
+        traffic.prices[:] = prices
+        return repaired
+
+    def _sweep(self, yards: np.ndarray, temperature: float, preference: np.ndarray) -> None:
+        traffic, random = self._traffic, self._random
+        heat = Heat(temperature * self._unit, preference, random.random(len(preference)))
+        sweep(self._network, traffic, self._savings, heat, random.permutation(yards))
+        self._board.budget.spend(0.15 + 5e-5 * traffic.stops_rerouted[0] + 8e-5 * self._visits[yards].sum())
+        traffic.stops_rerouted[0] = 0
 
     def _adapt(self, yards: np.ndarray) -> None:
         """Make full yards dearer, and press harder on the commodities that are stranded."""
         traffic, limit = self._traffic, self._network.max_cars
         excess = (traffic.load - limit) / np.maximum(traffic.load, limit).clip(min=1e-9)
-        moved = traffic.prices + _PRICE_STEP * self._strictness * self._price * excess
-        traffic.prices[yards] = moved[yards].clip(0, 100 * _STRICTEST * self._price)
+        moved = traffic.prices + _PRICE_STEP * self._price * (excess + _PUSH * (excess > 1e-9))
+        traffic.prices[yards] = moved[yards].clip(0, _DEAREST * self._price)
         stranded = self._must_travel & (traffic.routing == NONE)
-        least = np.where(self._must_travel, self._strictness, 1.0) * self._least_stay_cost
         adapted = traffic.stay_cost * np.where(stranded, _PENALTY_RISE, _PENALTY_FALL)
-        traffic.stay_cost[:] = adapted.clip(least, 1e3 * least)
+        traffic.stay_cost[:] = adapted.clip(self._least_stay_cost, _DEAREST * self._least_stay_cost)
         traffic.stale[stranded] = True
 
     def _measure(self) -> _State:
         """The present state, whose arrays are still the live ones."""
         network, traffic = self._network, self._traffic
         stranded = self._must_travel & (traffic.routing == NONE)
-        overload = (traffic.load - network.max_cars).clip(min=0)
+        overload = (traffic.load - network.max_cars - 1e-9).clip(min=0)
         cost = traffic.true_cost @ ~stranded + network.block_cost @ traffic.is_open + network.fixed_cost
         violation = overload @ (traffic.prices + self._price) + 10 * self._least_stay_cost @ stranded
         paths = Columns(np.arange(len(stranded), dtype=np.int32), traffic.routing, traffic.pairs)
@@ -151,7 +171,7 @@ class Annealer:
         return live._replace(plan=live.plan.copy(), paths=live.paths.join(), prices=live.prices.copy())
 
     def _score(self, state: _State | None) -> float:
-        return math.inf if state is None else state.cost + self._strictness * state.violation
+        return math.inf if state is None else state.cost + state.violation
 
     def _improves(self, state: _State) -> bool:
         return self._score(state) <= self._score(self._current)

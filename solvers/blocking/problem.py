@@ -197,8 +197,8 @@ def _check_number(
 ) -> None:
     if value is None and optional:
         return
-    kind: type = numbers.Integral if whole else numbers.Real
-    if isinstance(value, bool) or not isinstance(value, kind):
+    fits = isinstance(value, numbers.Integral if whole else numbers.Real) and not isinstance(value, bool)
+    if not fits:
         raise InputError(f"{name} must be a {'whole ' if whole else ''}number, not {value!r}")
     if least == 0 and value < 0:
         raise InputError(f"{name} is negative: {value}")

@@ -117,7 +117,7 @@ def reroute(network: Network, traffic: Traffic, commodity: int) -> None:
     for routing in range(network.routing_start[commodity], network.routing_start[commodity + 1]):
         first, last = network.stop_start[routing], network.stop_start[routing + 1] - 1
         traffic.stops_rerouted[0] += last - first
-        _price_stops(network, traffic, routing, cars)
+        _price_stops(network, traffic, commodity, routing)
         _fill_onward(network, traffic, first, last, limit)
         _fill_there(network, traffic, first, last, limit)
         if traffic.there[last, limit] < np.inf and cars * traffic.there[last, limit] < best:
@@ -180,16 +180,19 @@ def _shift_load(traffic: Traffic, commodity: int, cars: float) -> None:
 
 
 @inline
-def _price_stops(network: Network, traffic: Traffic, routing: int, cars: float) -> None:
+def _price_stops(network: Network, traffic: Traffic, commodity: int, routing: int) -> None:
     """The origin's entry holds the routing's detour in place of a handling."""
     first, last = network.stop_start[routing], network.stop_start[routing + 1] - 1
+    own = network.cars[commodity] * (1.0 if network.whole else 0.5)
     for stop in range(first, last):
         yard = network.stop_yard[stop]
-        excess = traffic.load[yard] + (cars if network.whole else cars / 2) - network.max_cars[yard]
+        excess = traffic.load[yard] + own - network.max_cars[yard]
         price = max(0.0, traffic.prices[yard] + traffic.surcharge[yard] * excess)
         cost = network.detour_cost[routing] if stop == first else network.handling_cost[yard]
         traffic.sorting_cost[stop] = cost + price
     traffic.sorting_cost[last] = 0
+    if network.stay_cost[commodity] == np.inf:  # No price at its origin should tempt it to stay.
+        traffic.sorting_cost[first] = network.detour_cost[routing]
 
 
 @inline
