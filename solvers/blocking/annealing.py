@@ -17,10 +17,11 @@ from railsim.solvers.blocking.traffic import adopt_plan, empty_traffic
 
 # Temperatures are in units of what a typical commodity loses by a worse choice.
 _HOT, _WARM, _COLD, _FROZEN = 1.0, 0.15, 0.04, 0.001
-_FIRST_SWEEPS, _MOST_SWEEPS, _SWEEPS_IN_A_REGION = 12, 400, 30
-_REGION_SIZES = (4, 24)
+_FIRST_SWEEPS, _MOST_SWEEPS = 12, 200
+_REGION_YARDS, _REGION_SWEEPS, _REGION_HEAT = (3, 14), (12, 30), (0.25, 0.8)
+"""The ranges from which each region draws its own."""
 _PRICE_STEP, _SURCHARGE = 0.3, 2.0
-_PENALTY_RISE, _PENALTY_FALL = 1.15, 0.99
+_PENALTY_RISE, _PENALTY_RISE_IN_QUENCH, _PENALTY_FALL = 1.2, 2.0, 0.995
 _DEAREST = 1e3
 _PUSH = 0.1
 """Any overload raises a price as if it were this share larger, or small ones would last."""
@@ -66,7 +67,8 @@ class Annealer:
             if self._board.guide is not None:
                 yield from self._follow_guide(sweeps // 3)
             if attempt >= 2:
-                yield from self._reheat_regions(2 * self._board.budget.work - work_before)
+                work = self._board.budget.work
+                yield from self._reheat_regions(work + min(2 * attempt, 8) * (work - work_before))
 
     def try_latest(self) -> bool:
         """Hand the best state of the present run to the board. Return False if it cannot carry the cars."""
@@ -92,8 +94,9 @@ class Annealer:
             regions = Regions(network, self._current.plan * 1.0 if board.guide is None else board.guide.built)
             adopt_plan(network, self._traffic, self._current.plan)
             self._traffic.prices[:] = self._current.prices
-            yards = regions.draw(random, builds, random.integers(*_REGION_SIZES))
-            yield from self._anneal(yards, _SWEEPS_IN_A_REGION, _HOT * random.uniform(0.3, 1.2), trust=0.25)
+            yards = regions.draw(random, builds, random.integers(*_REGION_YARDS))
+            sweeps = int(random.integers(*_REGION_SWEEPS))
+            yield from self._anneal(yards, sweeps, random.uniform(*_REGION_HEAT), trust=0.3)
 
     def _anneal(self, yards: np.ndarray, sweeps: int, hottest: float, trust: float = 0.5) -> Iterator[None]:
         """`trust` is the weight of the guide's odds for each block."""
@@ -111,7 +114,7 @@ class Annealer:
             if self._score(self._measure()) < self._score(best):
                 best = self._snapshot()
                 self._untried = best if everywhere or self._improves(best) else None
-            self._adapt(yards)
+            self._adapt(yards, _PENALTY_RISE if number < sweeps - 3 else _PENALTY_RISE_IN_QUENCH)
             yield
         if not self.try_latest():
             best = yield from self._repair(preference)
@@ -145,14 +148,14 @@ class Annealer:
         self._board.budget.spend(0.15 + 5e-5 * traffic.stops_rerouted[0] + 8e-5 * self._visits[yards].sum())
         traffic.stops_rerouted[0] = 0
 
-    def _adapt(self, yards: np.ndarray) -> None:
+    def _adapt(self, yards: np.ndarray, penalty_rise: float) -> None:
         """Make full yards dearer, and press harder on the commodities that are stranded."""
         traffic, limit = self._traffic, self._network.max_cars
         excess = (traffic.load - limit) / np.maximum(traffic.load, limit).clip(min=1e-9)
         moved = traffic.prices + _PRICE_STEP * self._price * (excess + _PUSH * (excess > 1e-9))
         traffic.prices[yards] = moved[yards].clip(0, _DEAREST * self._price)
         stranded = self._must_travel & (traffic.routing == NONE)
-        adapted = traffic.stay_cost * np.where(stranded, _PENALTY_RISE, _PENALTY_FALL)
+        adapted = traffic.stay_cost * np.where(stranded, penalty_rise, _PENALTY_FALL)
         traffic.stay_cost[:] = adapted.clip(self._least_stay_cost, _DEAREST * self._least_stay_cost)
         traffic.stale[stranded] = True
 

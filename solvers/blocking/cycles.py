@@ -12,15 +12,16 @@ from railsim.jit import allocating_helper, allocating_kernel
 from railsim.solvers.blocking.claims import Claims
 from railsim.solvers.blocking.pricing import NONE
 from railsim.solvers.blocking.ragged import starts
+from railsim.solvers.budget import Budget
 
 _LENGTH_OF_A_HOP = 0.015
 _LONGEST_HALF = 16
-_MOST_SOURCES = 1000
+_MOST_SOURCES, _SOURCES_AT_ONCE = 1000, 100
 _EDGE = np.dtype([("length", float), ("head", np.int32), ("claim", np.int32)], align=True)
 _LABEL = np.dtype([("distance", float), ("previous", np.int32), ("claim", np.int32)], align=True)
 
 
-def find_odd_cycles(claims: Claims, random: np.random.Generator) -> np.ndarray:
+def find_odd_cycles(claims: Claims, random: np.random.Generator, budget: Budget) -> np.ndarray:
     """For each block, a row with the claims of the tightest odd cycle through it, among NONEs."""
     chosen = np.flatnonzero(np.diff(claims.blocks.indptr) == 2)
     blocks, ends = np.unique(claims.blocks[chosen].indices, return_inverse=True)
@@ -37,9 +38,13 @@ def find_odd_cycles(claims: Claims, random: np.random.Generator) -> np.ndarray:
     order = np.lexsort((edges["length"], tails))
     sources = 2 * random.permutation(len(blocks))[:_MOST_SOURCES]
     cycles = np.full((len(sources), 2 * _LONGEST_HALF + 1), NONE, np.int32)
-    _search(
-        starts(tails[order], len(blocks)), edges[order], sources, np.zeros(2 * len(blocks), _LABEL), cycles
-    )
+    start, edges, labels = starts(tails[order], len(blocks)), edges[order], np.zeros(2 * len(blocks), _LABEL)
+    for first in range(0, len(sources), _SOURCES_AT_ONCE):
+        if budget.exhausted:
+            break
+        batch = slice(first, first + _SOURCES_AT_ONCE)
+        _search(start, edges, sources[batch], labels, cycles[batch])
+        budget.spend(len(sources[batch]) * (0.005 + 8e-6 * len(edges)))
     return cycles[cycles[:, 0] != NONE]
 
 

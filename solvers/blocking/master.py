@@ -43,12 +43,13 @@ class Master:
         self._blocks, commodities = len(network.block_from), len(network.cars)
         self._first_row = commodities + 2 * len(network.max_blocks)
         self._penalty = 2 * network.worst_path_costs + 20 * network.typical_price * network.typical_cars
+        self._unit = network.typical_price * network.typical_cars / 1000  # HiGHS's tolerances are absolute.
         self._within, self._objective = unrestricted(network), 0.0
         self.rows, self._row_age = linking_rows(network, np.empty(0, int)), np.empty(0, int)
         self.columns = staying_columns(network)
         self._keys = set(self.columns.keys().tolist())
         self._model = Model(presolve="off", simplex_dual_edge_weight_strategy=1)  # Devex restarts cheaply.
-        self._model.add_columns(network.block_cost, upper=1)
+        self._model.add_columns(network.block_cost / self._unit, upper=1)
         self._model.add_empty_rows(commodities, 1, 1)
         self._model.add_rows(blocks_by_yard(network), upper=network.max_blocks)
         self._model.add_empty_rows(len(network.max_cars), upper=network.max_cars)
@@ -71,7 +72,7 @@ class Master:
             self.rows.on_paths(members),
         ]
         matrix = sparse.vstack(parts, format="csr")
-        self._model.add_columns(new.costs(network), upper=self._allowed(new), matrix=matrix)
+        self._model.add_columns(new.costs(network) / self._unit, upper=self._allowed(new), matrix=matrix)
         self.columns = self.columns.join(new)
         return new.size
 
@@ -104,14 +105,15 @@ class Master:
                 return Relaxed("unfinished", bound)
             self._objective = solution.objective
             built, shares = np.split(solution.values, [self._blocks])
-            prices, row_duals = np.split((-solution.duals[commodities + yards :]).clip(min=0), [yards])
+            duals = solution.duals * self._unit
+            prices, row_duals = np.split((-duals[commodities + yards :]).clip(min=0), [yards])
             self._row_age = np.where(row_duals > 0, 0, self._row_age + 1)
             proof = prove(network, self._within, self.rows, row_duals, prices)
             self._budget.spend(1.5 + 2 * network.pricing_work)
             if (bound := max(bound, proof.bound)) >= cutoff:
                 return Relaxed("cut off", bound)
             due = np.setdiff1d(violated_links(network, self.columns, shares, built), self.rows.linked_pair)
-            shares_dual = solution.duals[:commodities]
+            shares_dual = duals[:commodities]
             better = np.flatnonzero(proof.paths.value < shares_dual - 1e-10 * np.abs(shares_dual))
             added = self.add_rows(linking_rows(network, due)) if len(due) else 0
             if added + self.add_columns(chosen_columns(proof.paths, better)):
@@ -132,7 +134,7 @@ class Master:
         self._run(iterations)
         objective = self._model.highs.getObjectiveValue()
         self._model.set_bounds([block], 0, 1)
-        return max(objective - self._objective, 0.0)
+        return max(objective - self._objective, 0.0) * self._unit
 
     def _is_infeasible(self) -> bool:
         """Without costs, the LP is worth more than nothing only if some cars cannot travel."""
@@ -175,5 +177,5 @@ class Master:
     def _price_staying(self) -> None:
         cost = self._within.stay_cost(self.network)
         self._model.set_costs(
-            self._blocks + np.arange(len(cost)), np.where(np.isinf(cost), self._penalty, cost)
+            self._blocks + np.arange(len(cost)), np.where(np.isinf(cost), self._penalty, cost) / self._unit
         )

@@ -7,14 +7,14 @@ exactly. It need not be: its duals prove a bound as they are.
 import numpy as np
 from scipy import sparse
 
-from railsim.solvers.blocking.columns import Columns, chosen_columns
+from railsim.solvers.blocking.columns import Columns, chosen_columns, positive_flows
 from railsim.solvers.blocking.duals import prove, unrestricted
 from railsim.solvers.blocking.lagrangian import Relaxation
 from railsim.solvers.blocking.pricing import NONE
 from railsim.solvers.blocking.primal_dual import iterate, make_side
 from railsim.solvers.blocking.ragged import starts
 from railsim.solvers.blocking.rows import Rows, blocks_by_yard, linking_rows, violated_links
-from railsim.solvers.blocking.separation import find_cuts, separation_work
+from railsim.solvers.blocking.separation import find_cuts
 from railsim.solvers.budget import Budget
 
 _STEPS_IN_A_ROUND = 160
@@ -61,8 +61,8 @@ class Root:
         return proof.bound
 
     def add_cuts(self, random: np.random.Generator) -> None:
-        self._add_rows(find_cuts(self.network, self.columns, self.shares, self.built, random))
-        self._budget.spend(separation_work(self.built))
+        flows = positive_flows(self.columns, self.shares)
+        self._add_rows(find_cuts(self.network, flows, self.built, random, self._budget))
 
     def _step(self) -> np.ndarray:
         """Move the solution and the duals, and return each column's cost under the new duals."""

@@ -13,7 +13,8 @@ from railsim.solvers.blocking.master import Master
 from railsim.solvers.blocking.root import Root
 from railsim.solvers.blocking.tree import Tree
 
-_SHARE_FOR_PLANS = 0.35
+_SHARE_FOR_PLANS = 0.4
+"""Of the work; twice as much until there is a plan."""
 _PAIRS_FOR_SIMPLEX_ALONE = 2500
 _ROWS_FOR_A_QUICK_TREE = 6000
 _SUBGRADIENT_RUNS = ((100, 0.3), (600, 0.2))
@@ -31,20 +32,16 @@ def search(board: Board, start: np.ndarray | None = None, until_work: float = np
     annealer = Annealer(board, np.random.default_rng(0))
     plans, bounds = annealer.search(start), _raise_bound(board, np.random.default_rng(1))
     # A head start, so that a first plan comes before anything else.
-    lead = (
-        -20
-        * board.network.pricing_work
-        * (30 if len(board.network.pair_block) > _PAIRS_FOR_SIMPLEX_ALONE else 1)
-    )
+    lead = -5e-3 * len(board.network.leg_pair)
     while not (board.proven or budget.exhausted or budget.work >= until_work):
-        before = budget.work
+        before, share = budget.work, _SHARE_FOR_PLANS * (2 if board.flows is None else 1)
         if lead < 0:
             next(plans)
-            lead += (budget.work - before) / _SHARE_FOR_PLANS
+            lead += (budget.work - before) / share
         elif next(bounds, StopIteration) is StopIteration:
             break
         else:
-            lead -= (budget.work - before) / (1 - _SHARE_FOR_PLANS)
+            lead -= (budget.work - before) / (1 - share)
         board.report()
     if not board.proven:
         annealer.try_latest()

@@ -8,16 +8,18 @@ elimination modulo 2 finds such sets, region by region, with the tightest claims
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from scipy import sparse
 
 from railsim.jit import inline, kernel
 from railsim.solvers.blocking.claims import Claims, list_claims
-from railsim.solvers.blocking.columns import Columns, ones
+from railsim.solvers.blocking.columns import Flows, ones
 from railsim.solvers.blocking.cycles import find_odd_cycles
 from railsim.solvers.blocking.network import Network
 from railsim.solvers.blocking.pricing import NONE
 from railsim.solvers.blocking.regions import Regions
 from railsim.solvers.blocking.rows import Rows, zero_half_cuts
+from railsim.solvers.budget import Budget
 
 _BLOCKS_IN_A_REGION = 150
 _REGIONS_FOR_A_BLOCK = 4
@@ -39,30 +41,22 @@ class _Basis(NamedTuple):
     """Which slots sum to the claim in hand."""
 
 
-def find_cuts(
-    network: Network, columns: Columns, shares: np.ndarray, built: np.ndarray, random: np.random.Generator
-) -> Rows:
-    used = np.flatnonzero(shares > 1e-4)
-    columns, shares = columns.take(used), shares[used]
-    claims = list_claims(network, columns, shares, built)
-    sums = _as_matrix(_eliminate_by_regions(network, claims, built, random), claims)
+def find_cuts(network: Network, flows: Flows, built: np.ndarray, random: Generator, budget: Budget) -> Rows:
+    """Cuts that this solution violates; fewer, if the budget runs out."""
+    claims = list_claims(network, flows.columns, flows.shares, built)
+    budget.spend(6 + 5e-4 * len(claims.odd))
+    sums = _as_matrix(_eliminate_by_regions(network, claims, built, random, budget), claims)
     depth = (1 - sums @ claims.looseness) / np.sqrt(1.0 + sums @ np.diff(claims.rows.indptr))
     sums = sums[_best_for_each_column(sums @ claims.blocks, depth)]
-    rows = (
-        sparse.vstack([_as_matrix(find_odd_cycles(claims, random), claims), sums], format="csr") @ claims.rows
-    )
+    cycles = _as_matrix(find_odd_cycles(claims, random, budget), claims)
+    rows = sparse.vstack([cycles, sums], format="csr") @ claims.rows
     rows.data %= 2
     rows.eliminate_zeros()
     cuts = zero_half_cuts(network, rows, built)
-    violation = cuts.on_paths(columns.members(network)) @ shares + cuts.on_blocks @ built - cuts.limit
-    # Both searches may find one cut, and two cuts that weigh the same at random are the same.
+    activity = cuts.on_paths(flows.columns.members(network)) @ flows.shares + cuts.on_blocks @ built
+    # A cut may be found many times. Two that weigh the same under random weights are the same.
     distinct = np.unique(rows @ random.integers(2**40, size=rows.shape[1]), return_index=True)[1]
-    return cuts.take(distinct[violation[distinct] > _LEAST_VIOLATION])
-
-
-def separation_work(built: np.ndarray) -> float:
-    fractional = int(np.count_nonzero((built > 0.02) & (built < 0.98)))
-    return 6 + 0.1 * fractional + 1e-4 * fractional * min(fractional, 1500)
+    return cuts.take(distinct[(activity - cuts.limit)[distinct] > _LEAST_VIOLATION])
 
 
 def _as_matrix(sets: np.ndarray, claims: Claims) -> Any:
@@ -78,32 +72,35 @@ def _best_for_each_column(matrix: Any, merit: np.ndarray) -> np.ndarray:
 
 
 def _eliminate_by_regions(
-    network: Network, claims: Claims, built: np.ndarray, random: np.random.Generator
+    network: Network, claims: Claims, built: np.ndarray, random: Generator, budget: Budget
 ) -> np.ndarray:
     """(sets, most claims), filled up with NONE."""
     named = np.bincount(claims.blocks.indices, minlength=len(built)) > 0
     sizes = np.bincount(network.block_from[named], minlength=len(network.max_blocks))
-    regions, block_counts = Regions(network, built), np.diff(claims.blocks.indptr)
-    start = claims.blocks.indptr.astype(np.int32)
+    regions, start = Regions(network, built), claims.blocks.indptr.astype(np.int32)
     found = [np.empty((0, _MOST_CLAIMS), np.int32)]
-    for _ in range(int(_REGIONS_FOR_A_BLOCK * max(1, named.sum() / _BLOCKS_IN_A_REGION))):
+    for _ in range(int(_REGIONS_FOR_A_BLOCK * np.clip(named.sum() / _BLOCKS_IN_A_REGION, 1, 15))):
+        if budget.exhausted:
+            break
         inside = named & np.isin(network.block_from, regions.draw(random, sizes, _BLOCKS_IN_A_REGION))
         near = np.flatnonzero((claims.blocks @ ~inside == 0) & (claims.looseness < 1))
-        order = near[
-            np.argsort(claims.looseness[near] + _NOISE * block_counts[near] * random.random(len(near)))
-        ]
-        count = int(inside.sum())
+        noise = _NOISE * (start[near + 1] - start[near]) * random.random(len(near))
+        order = near[np.argsort(claims.looseness[near] + noise)]
         slots = (np.cumsum(inside, dtype=np.int32) - 1)[claims.blocks.indices]
-        basis = _Basis(
-            np.eye(count, dtype=np.uint8),
-            np.ones(count, np.uint8),
-            np.zeros(count, np.uint8),
-            np.zeros(count, np.int32),
-            np.zeros(count, np.uint8),
-        )
-        sets = np.full((_MOST_FOUND, _MOST_CLAIMS), NONE, np.int32)
+        basis, sets = _basis_of_blocks(int(inside.sum())), np.empty((_MOST_FOUND, _MOST_CLAIMS), np.int32)
         found.append(sets[: _eliminate(order, start, slots, claims.odd, claims.looseness, basis, sets)])
+        budget.spend(0.5 + 2e-5 * len(claims.odd) + 3e-4 * len(near))
     return np.concatenate(found)
+
+
+def _basis_of_blocks(count: int) -> _Basis:
+    return _Basis(
+        of_block=np.eye(count, dtype=np.uint8),
+        is_block=np.ones(count, np.uint8),
+        is_odd=np.zeros(count, np.uint8),
+        claim=np.zeros(count, np.int32),
+        total=np.zeros(count, np.uint8),
+    )
 
 
 @kernel

@@ -9,12 +9,13 @@ import numpy as np
 
 from railsim.errors import InputError
 from railsim.solvers.blocking.board import Board
-from railsim.solvers.blocking.columns import Flows
+from railsim.solvers.blocking.columns import Columns, Flows
 from railsim.solvers.blocking.compact import solve_compact
 from railsim.solvers.blocking.conflict import Conflict, find_conflict, find_plain_conflict
 from railsim.solvers.blocking.network import Network, build_network
 from railsim.solvers.blocking.pricing import NONE
-from railsim.solvers.blocking.problem import Block, Problem
+from railsim.solvers.blocking.problem import Problem
+from railsim.solvers.blocking.replanning import earlier_blocks, earlier_paths
 from railsim.solvers.blocking.result import BlockLoad, Flow, Result, YardUse
 from railsim.solvers.blocking.routings import Routings, find_routings
 from railsim.solvers.blocking.search import search
@@ -49,11 +50,12 @@ def solve(
         routings = find_routings(problem, lambda: budget.seconds > budget.time_limit + _OVERTIME_SECONDS)
         if routings is None:
             return Result(status="unknown", objective=None, bound=0.0, plan=None, seconds=budget.seconds)
-        network, first_plan = build_network(problem, routings), None
-        if earlier is not None:
-            first_plan = _find_blocks(problem, network, earlier)
+        network, first_plan, first_paths = build_network(problem, routings), None, None
+        if start is not None and earlier is not None:
+            first_plan = earlier_blocks(problem, network, earlier)
+            first_paths = earlier_paths(problem, network, start) if problem.whole else None
             network = network.with_change_cost(first_plan, len(earlier), float(change_cost))
-        board = _search(network, first_plan, method, budget)
+        board = _search(network, first_plan, first_paths, method, budget)
         if board.flows is None and board.proven:
             return _infeasible(find_conflict(problem, routings, budget), budget)
         board.report(final=True)
@@ -77,20 +79,12 @@ def _check_arguments(problem: Problem, method: str, start: Result | None, change
         raise InputError("a cost for changes needs an earlier result with a plan to start from")
 
 
-def _find_blocks(problem: Problem, network: Network, blocks: set[Block]) -> np.ndarray:
-    number = {yard.name: index for index, yard in enumerate(problem.yards)}
-    known = [(number[tail], number[head]) for tail, head in blocks if tail in number and head in number]
-    if blocks and not known:
-        raise InputError(
-            "the result to start from is for another network: none of its blocks joins two of these yards"
-        )
-    return network.find_blocks(known)
-
-
-def _search(network: Network, first_plan: np.ndarray | None, method: str, budget: Budget) -> Board:
+def _search(
+    network: Network, first_plan: np.ndarray | None, first_paths: Columns | None, method: str, budget: Budget
+) -> Board:
     board = Board(network, budget)
     if first_plan is not None:
-        board.try_plan(first_plan)
+        board.try_plan(first_plan, first_paths)
     if np.isfinite(network.stay_cost).all():
         board.try_plan(np.zeros(len(network.block_from), bool))
     if method == "mip":

@@ -13,7 +13,7 @@ from railsim.solvers.blocking.columns import NEGLIGIBLE_SHARE, Flows, positive_f
 from railsim.solvers.blocking.duals import Restrictions, unrestricted
 from railsim.solvers.blocking.master import Master, Relaxed
 from railsim.solvers.blocking.pricing import NONE
-from railsim.solvers.blocking.separation import find_cuts, separation_work
+from railsim.solvers.blocking.separation import find_cuts
 
 _ROOT_ROUNDS, _NODE_ROUNDS = 40, 3
 _WORTHWHILE_ROUND = 0.02
@@ -98,8 +98,8 @@ class Tree:
         for _ in range(_ROOT_ROUNDS if is_root else _NODE_ROUNDS):
             if relaxed.status != "solved" or len(_fractional(relaxed.built)) < 3:
                 break
-            board.budget.spend(separation_work(relaxed.built))
-            cuts = find_cuts(self._network, master.columns, relaxed.shares, relaxed.built, self._random)
+            flows = positive_flows(master.columns, relaxed.shares)
+            cuts = find_cuts(self._network, flows, relaxed.built, self._random, board.budget)
             if not master.add_rows(cuts):
                 break
             before = relaxed.bound

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _PATH = click.Path(path_type=Path, readable=False)
 _TABLE_OPTIONS = ("links", "commodities", "max_handlings", "decimal")
-_SETTINGS = ("routings", "distance_cost", "unserved_cost", "whole")
+_SETTINGS = ("routings", "distance_cost", "unserved_cost")
 _YARDS_SHOWN = 10
 _WORKBOOK = b"PK\x03\x04"
 
@@ -62,9 +62,7 @@ class _Blocking(Planner["Problem", "Result"]):
 
         if options["links"] or options["commodities"]:
             return True
-        if path.suffix.lower() not in (".xlsx", ".xlsm") or any(
-            options.get(key) for key in ("stations", "supply")
-        ):
+        if path.suffix.lower() not in (".xlsx", ".xlsm"):
             return False
         from railsim.solvers.blocking.spreadsheets import lists_yards
 
@@ -89,9 +87,13 @@ class _Blocking(Planner["Problem", "Result"]):
             problem = blocking.load_tables(path, **{name: options[name] for name in _TABLE_OPTIONS})
         _check_export([path, options["links"], options["commodities"]])
         changes = {name: options[name] for name in _SETTINGS if options[name] is not None}
-        changes["whole"] = problem.whole or bool(options["whole"])
-        problem = dataclasses.replace(problem, **changes)
-        return problem.without(yards=options["lose_yard"], links=options["lose_link"])
+        if options["whole"]:
+            changes["whole"] = True
+        if changes:
+            problem = dataclasses.replace(problem, **changes)
+        if options["lose_yard"] or options["lose_link"]:
+            problem = problem.without(yards=options["lose_yard"], links=options["lose_link"])
+        return problem
 
     def solve(self, problem: "Problem", options: Options, **settings: Any) -> "Result":
         from railsim.solvers import blocking

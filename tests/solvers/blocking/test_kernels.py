@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from railsim.errors import InputError
 from railsim.solvers.blocking import Commodity, Link, Problem, Yard, generate, solve
 from railsim.solvers.blocking.board import Board
-from railsim.solvers.blocking.columns import chosen_columns, ones
+from railsim.solvers.blocking.columns import chosen_columns, ones, positive_flows
 from railsim.solvers.blocking.compact import list_paths
 from railsim.solvers.blocking.duals import prove, unrestricted
 from railsim.solvers.blocking.lagrangian import Relaxation
@@ -134,7 +134,7 @@ def test_subgradients_and_first_order_steps_reach_the_lp_and_cuts_pass_it():
     root = Root(relaxation, chosen_columns(relaxation.paths), Budget())
     assert 0.9999 * relaxed.bound < max(root.improve() for _ in range(25)) <= relaxed.bound + 1e-6
 
-    cuts = find_cuts(network, master.columns, relaxed.shares, relaxed.built, random)
+    cuts = find_cuts(network, positive_flows(master.columns, relaxed.shares), relaxed.built, random, Budget())
     master.add_rows(cuts)
     best = solve(problem)
     assert relaxed.bound + 1 < master.solve(np.inf).bound <= best.objective - best.unavoidable_cost + 1e-6

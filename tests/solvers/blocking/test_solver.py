@@ -175,3 +175,26 @@ def test_the_judge_accepts_the_plan(shared, name, work):
     valid, verdict = judge.check(json.loads(path.read_text()), result_to_json(result))
     assert valid, verdict
     assert work or (result.status, result.objective) == ("optimal", pytest.approx(736190.58))
+
+
+def test_whole_commodities_start_on_their_earlier_paths():
+    problem = dataclasses.replace(generate(30, spare_capacity=0, seed=1), whole=True)
+    earlier = solve(problem, work_limit=300)
+    assert solve(problem, start=earlier, work_limit=0).objective <= earlier.objective + 1e-6
+
+
+@pytest.mark.parametrize(("cars", "money"), [(1e6, 1e4), (1e-3, 1e2)])
+def test_units_do_not_matter(cars, money):
+    problem, replace = generate(9, 40, spare_capacity=0.05, seed=5), msgspec.structs.replace
+    scaled = dataclasses.replace(
+        problem,
+        yards=[
+            replace(y, max_cars=y.max_cars * cars, handling_cost=y.handling_cost * money)
+            for y in problem.yards
+        ],
+        commodities=[replace(each, cars=each.cars * cars) for each in problem.commodities],
+        distance_cost=problem.distance_cost * money,
+    )
+    result = solve(scaled)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(solve(problem).objective * cars * money, rel=2e-6)
