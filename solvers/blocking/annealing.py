@@ -17,12 +17,14 @@ from railsim.solvers.blocking.traffic import adopt_plan, empty_traffic
 
 # Temperatures are in units of what a typical commodity loses by a worse choice.
 _HOT, _WARM, _COLD, _FROZEN = 1.0, 0.15, 0.04, 0.001
-_FIRST_SWEEPS, _MOST_SWEEPS = 12, 200
+_FIRST_SWEEPS, _MOST_SWEEPS = 5, 200
 _REGION_YARDS, _REGION_SWEEPS, _REGION_HEAT = (3, 14), (12, 30), (0.25, 0.8)
 """The ranges from which each region draws its own."""
 _PRICE_STEP, _SURCHARGE = 0.3, 2.0
 _PENALTY_RISE, _PENALTY_RISE_IN_QUENCH, _PENALTY_FALL = 1.2, 2.0, 0.995
 _DEAREST = 1e3
+_HALFWAY = 0.3
+"""The share of its penalty that a stranded commodity pays once it has a first block."""
 _PUSH = 0.1
 """Any overload raises a price as if it were this share larger, or small ones would last."""
 _REPAIR_SWEEPS = 30
@@ -49,8 +51,8 @@ class Annealer:
         self._unit = self._price * network.typical_cars
         self._must_travel = np.isinf(network.stay_cost)
         penalty = self._unit + self._price * network.cars + 2 * network.block_cost.max(initial=0)
-        self._least_stay_cost = np.where(self._must_travel, penalty, network.stay_cost)
-        self._traffic.stay_cost[:] = self._least_stay_cost
+        self._can_go_halfway = self._must_travel & (network.max_handlings > 0)
+        self._least_stay_cost = np.where(self._must_travel, penalty / _HALFWAY, network.stay_cost)
         self._visits = np.diff(self._savings.visit_start)
         self._current: _State | None = None
         self._untried: _State | None = None
@@ -59,14 +61,19 @@ class Annealer:
         """Search for ever, with a pause after each sweep."""
         if start is not None:
             adopt_plan(self._network, self._traffic, start)
-            yield from self._anneal(self._yards, _FIRST_SWEEPS, _COLD)
-        for attempt in itertools.count():
-            sweeps = min(_FIRST_SWEEPS * 3 ** min(attempt, 9), _MOST_SWEEPS)
+        # Harsh penalties give a plan soonest, and mild ones better plans.
+        self._traffic.stay_cost[:] = self._least_stay_cost * np.where(self._must_travel, 10, 1)
+        yield from self._anneal(self._yards, _FIRST_SWEEPS, _COLD)
+        self._traffic.stay_cost[:] = self._least_stay_cost
+        if start is not None:  # A good plan is changed in places before the search starts afresh.
+            yield from self._reheat_regions(5 * self._board.budget.work)
+        for attempt in itertools.count(1):
+            sweeps = min(_FIRST_SWEEPS * 6 ** min(attempt, 9), _MOST_SWEEPS)
             work_before = self._board.budget.work
-            yield from self._anneal(self._yards, sweeps, _HOT if attempt else _WARM)
+            yield from self._anneal(self._yards, sweeps, _HOT)
             if self._board.guide is not None:
                 yield from self._follow_guide(sweeps // 3)
-            if attempt >= 2:
+            if attempt > 1:
                 work = self._board.budget.work
                 yield from self._reheat_regions(work + min(2 * attempt, 8) * (work - work_before))
 
@@ -143,6 +150,7 @@ class Annealer:
 
     def _sweep(self, yards: np.ndarray, temperature: float, preference: np.ndarray) -> None:
         traffic, random = self._traffic, self._random
+        traffic.halfway_cost[:] = np.where(self._can_go_halfway, _HALFWAY * traffic.stay_cost, np.inf)
         heat = Heat(temperature * self._unit, preference, random.random(len(preference)))
         sweep(self._network, traffic, self._savings, heat, random.permutation(yards))
         self._board.budget.spend(0.15 + 5e-5 * traffic.stops_rerouted[0] + 8e-5 * self._visits[yards].sum())
@@ -165,7 +173,7 @@ class Annealer:
         stranded = self._must_travel & (traffic.routing == NONE)
         overload = (traffic.load - network.max_cars - 1e-9).clip(min=0)
         cost = traffic.true_cost @ ~stranded + network.block_cost @ traffic.is_open + network.fixed_cost
-        violation = overload @ (traffic.prices + self._price) + 10 * self._least_stay_cost @ stranded
+        violation = overload @ (traffic.prices + self._price) + 3 * self._least_stay_cost @ stranded
         paths = Columns(np.arange(len(stranded), dtype=np.int32), traffic.routing, traffic.pairs)
         return _State(traffic.is_open, paths, traffic.prices, float(cost), float(violation))
 

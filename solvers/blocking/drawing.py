@@ -13,6 +13,7 @@ from railsim.solvers.blocking.result import Result
 _BLOCK, _ADDED, _DROPPED, _CARS = "#2a6fb0", "#1a9850", "#c0392b", "#e69f00"
 _TRACK, _INK = "#c9c9c9", "#222222"
 _MOST_NAMES = 40
+_LAYOUT_STEPS = 80
 
 
 def draw(problem: Problem, result: Result, path: PathLike) -> None:
@@ -57,7 +58,18 @@ def _lay_out(problem: Problem) -> np.ndarray:
     squares = distances**2 - (distances**2).mean(axis=0)
     spreads, axes = np.linalg.eigh((squares.mean(axis=1, keepdims=True) - squares) / 2)
     places = (axes * np.sqrt(spreads.clip(min=0)))[:, ::-1]
-    return np.pad(places, ((0, 0), (0, 1)))[:, :2]
+    return _relax(np.pad(places, ((0, 0), (0, 1)))[:, :2], distances)
+
+
+def _relax(places: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """Stress majorisation. It weighs short distances most, which scaling alone tends to flatten."""
+    wanted = distances + 0.02 * distances.max()  # Keeps neighbours far enough apart to be seen.
+    weights = wanted**-2 * ~np.eye(len(places), dtype=bool)
+    points = places @ [1, 1j] + 1e-3 * wanted.max() * np.exp(1j * np.arange(len(places)))
+    for _ in range(_LAYOUT_STEPS if len(places) > 1 else 0):
+        targets = points + wanted * np.exp(1j * np.angle(points[:, None] - points))
+        points = (weights * targets).sum(axis=1) / weights.sum(axis=1)
+    return np.column_stack([points.real, points.imag])
 
 
 def _draw_blocks(chart: Any, problem: Problem, result: Result, places: dict[str, np.ndarray]) -> None:

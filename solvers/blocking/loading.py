@@ -30,8 +30,7 @@ def load_cars(network: Network, plan: np.ndarray, hint: Columns | None, budget: 
     master = Master(network, budget, overtime=True)
     master.restrict(Restrictions(plan, plan))
     master.add_columns(cheapest if hint is None else cheapest.join(hint))
-    while (relaxed := master.solve(math.inf)).status == "unfinished" and master.has_time:
-        pass
+    relaxed = master.solve(math.inf)
     if relaxed.status != "solved":
         return None
     flows = positive_flows(master.columns, relaxed.shares)

@@ -48,7 +48,9 @@ class Master:
         self.rows, self._row_age = linking_rows(network, np.empty(0, int)), np.empty(0, int)
         self.columns = staying_columns(network)
         self._keys = set(self.columns.keys().tolist())
-        self._model = Model(presolve="off", simplex_dual_edge_weight_strategy=1)  # Devex restarts cheaply.
+        # Presolve removes most of an LP whose blocks are all decided, but cannot be paused. Devex pricing
+        # restarts cheaply after an edit.
+        self._model = Model(presolve="on" if overtime else "off", simplex_dual_edge_weight_strategy=1)
         self._model.add_columns(network.block_cost / self._unit, upper=1)
         self._model.add_empty_rows(commodities, 1, 1)
         self._model.add_rows(blocks_by_yard(network), upper=network.max_blocks)
@@ -140,23 +142,23 @@ class Master:
         """Without costs, the LP is worth more than nothing only if some cars cannot travel."""
         if not self.network.has_costs:
             return True
-        trial = Master(self.network.without_costs(), self._budget)
+        trial = Master(self.network.without_costs(), self._budget, overtime=self._deadline is not None)
         trial._deadline = self._deadline
         trial.add_columns(self.columns)
         trial.add_rows(self.rows)
         trial.restrict(self._within)
-        while (found := trial.solve(math.inf)).status == "unfinished" and trial.has_time:
+        while (found := trial.solve(math.inf)).status == "unfinished" and trial._has_time:
             pass
         self.add_columns(trial.columns)
         return found.status == "cut off"
 
     @property
-    def has_time(self) -> bool:
+    def _has_time(self) -> bool:
         return not self._budget.exhausted if self._deadline is None else self._budget.seconds < self._deadline
 
     def _run(self, iterations: int) -> Solution:
         budget = self._budget
-        if not self.has_time:
+        if not self._has_time:
             return Solution("stopped")
         each = 0.01 + 4e-5 * self._model.row_count
         if self._deadline is None:
@@ -165,7 +167,7 @@ class Master:
                 budget.seconds_left, stop=lambda: budget.interrupted, iteration_limit=iterations
             )
         else:
-            solution = self._model.solve(self._deadline - budget.seconds, iteration_limit=iterations)
+            solution = self._model.solve(self._deadline - budget.seconds)
         if solution.status not in ("optimal", "stopped"):
             raise HighsError(f"HiGHS calls a master problem {solution.status} that has a solution")
         budget.spend(each * (solution.iterations + 20))

@@ -104,9 +104,10 @@ def _list_savings(network: Network, traffic: Traffic, savings: Savings, yard: in
             rows += 1
         if cars * traffic.there[visit.stop, limit] >= fallback:
             continue
+        halfway = traffic.halfway_cost[commodity]
         for later in range(visit.stop + 1, visit.last + 1):
             if savings.columns[network.stop_yard[later]].allowed:
-                saving = fallback - cars * cost_over(traffic, visit.stop, later, limit)
+                saving = fallback - min(halfway, cars * cost_over(traffic, visit.stop, later, limit))
                 if saving > 0:
                     _add_entry(savings, rows - 1, network.stop_yard[later], saving)
         entries = row.end

@@ -33,6 +33,9 @@ class Traffic(NamedTuple):
     stale: np.ndarray
     stay_cost: np.ndarray
     """Finite: a penalty takes the place of a ban."""
+    halfway_cost: np.ndarray
+    """Of staying, if a block leads from its origin to a yard that could send it on. As a lower penalty,
+    this rewards the first of two blocks that only together would serve it."""
     priced_cost: np.ndarray
     true_cost: np.ndarray
     routing: np.ndarray
@@ -72,6 +75,7 @@ def empty_traffic(network: Network) -> Traffic:
         onward=np.zeros((stops, network.longest_path), np.float32),
         stale=np.ones(commodities, bool),
         stay_cost=np.zeros(commodities),
+        halfway_cost=np.full(commodities, np.inf),
         priced_cost=np.zeros(commodities),
         true_cost=np.zeros(commodities),
         routing=np.full(commodities, NONE, np.int32),
@@ -120,6 +124,8 @@ def reroute(network: Network, traffic: Traffic, commodity: int) -> None:
         _price_stops(network, traffic, commodity, routing)
         _fill_onward(network, traffic, first, last, limit)
         _fill_there(network, traffic, first, last, limit)
+        if traffic.open_count[first] > 0 and traffic.halfway_cost[commodity] < best:
+            best, chosen = traffic.halfway_cost[commodity], NONE
         if traffic.there[last, limit] < np.inf and cars * traffic.there[last, limit] < best:
             best, chosen = cars * traffic.there[last, limit], routing
     traffic.priced_cost[commodity], traffic.true_cost[commodity] = best, best
@@ -143,7 +149,7 @@ def cost_over(traffic: Traffic, leaves: int, reaches: int, limit: int) -> float:
 @inline
 def cost_avoiding(network: Network, traffic: Traffic, commodity: int, yard: int) -> float:
     """The commodity's cheapest choice that uses no block of this yard."""
-    is_sorted_here = False
+    is_sorted_here = yard == network.origin[commodity]
     for sorter in traffic.sorted_at[commodity]:
         is_sorted_here |= sorter == yard
     if not is_sorted_here:
@@ -164,6 +170,8 @@ def cost_avoiding(network: Network, traffic: Traffic, commodity: int, yard: int)
                     if later > avoided:
                         best = min(best, cost_over(traffic, stop, later, limit))
     stay = traffic.stay_cost[commodity]
+    if yard != network.origin[commodity]:
+        stay = min(stay, traffic.halfway_cost[commodity])
     return stay if best == np.inf else min(stay, network.cars[commodity] * best)
 
 
