@@ -141,9 +141,9 @@ def _move_tolls(network: Network, state: Multipliers, live_count: int, size: flo
         pair = state.live[place]
         block, use = network.pair_block[pair], state.pair_use[pair]
         step = size * state.step_size[network.pair_commodity[pair]]
-        toll = max(0.0, state.tolls[pair] + step * (use - state.block_use[block]))
+        toll = max(0.0, state.tolls[pair] + step * (use - network.pair_limit[pair] * state.block_use[block]))
         state.tolls[pair] = toll
-        state.revenue[block] += toll
+        state.revenue[block] += network.pair_limit[pair] * toll
         state.pair_use[pair] = use * (1 - weight) if use > _FORGOTTEN else 0.0
         if toll > 0 or use > _FORGOTTEN:
             state.live[kept] = pair

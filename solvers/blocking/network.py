@@ -49,6 +49,8 @@ class Network(NamedTuple):
     leg_pair: np.ndarray
     pair_block: np.ndarray
     pair_commodity: np.ndarray
+    pair_limit: np.ndarray
+    """The greatest share of the commodity for which the yards at the block's ends have room."""
     # Of the whole problem.
     unavoidable_cost: float
     fixed_cost: float
@@ -154,6 +156,13 @@ def build_network(problem: Problem, routings: Routings, yards: Sequence[Yard] | 
     yards_between = np.zeros(commodity_count, int)
     np.maximum.at(yards_between, routing_commodity, np.diff(stop_start) - 2)
     handlings = _limits([commodity.max_handlings for commodity in problem.commodities], yard_count)
+    origin, destination = stop_yard[stop_start[first_routing]], stop_yard[stop_start[first_routing + 1] - 1]
+    spare = (max_cars - np.bincount(origin, cars * np.isinf(stay_cost), yard_count)).clip(min=0)
+    pair_limit = np.ones(len(pairs))
+    for ends, own_end in ((block_from, origin), (block_to, destination)):
+        yard, pair_cars = ends[pair_block], cars[pair_commodity]
+        tight = np.flatnonzero((yard != own_end[pair_commodity]) & (pair_cars > spare[yard]))
+        pair_limit[tight] = np.minimum(pair_limit[tight], spare[yard[tight]] / pair_cars[tight])
     return Network(
         max_blocks=_indices(max_blocks),
         max_cars=max_cars,
@@ -163,7 +172,7 @@ def build_network(problem: Problem, routings: Routings, yards: Sequence[Yard] | 
         block_to=_indices(block_to),
         block_cost=np.zeros(len(blocks)),
         cars=cars,
-        origin=stop_yard[stop_start[first_routing]],
+        origin=origin,
         max_handlings=_indices(np.minimum(handlings, yards_between)),
         stay_cost=stay_cost,
         routing_start=_indices(routings.start),
@@ -175,6 +184,7 @@ def build_network(problem: Problem, routings: Routings, yards: Sequence[Yard] | 
         leg_pair=_indices(leg_pair),
         pair_block=_indices(pair_block),
         pair_commodity=_indices(pair_commodity),
+        pair_limit=pair_limit,
         unavoidable_cost=float(cars @ least),
         fixed_cost=0.0,
         whole=bool(problem.whole),

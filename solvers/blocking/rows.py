@@ -45,13 +45,15 @@ class Rows(NamedTuple):
 
 
 def linking_rows(network: Network, pairs: np.ndarray) -> Rows:
-    """The share of a commodity that uses a block is at most the share of the block that is built."""
+    """The share of a commodity that uses a block is at most its limit times the share that is built."""
     count, pair_count = len(pairs), len(network.pair_block)
-    row = np.arange(count)
+    row = np.arange(count, dtype=np.int32)
     members = np.concatenate([pairs, pair_count + network.pair_commodity[pairs]])
     return Rows(
         ones(np.tile(row, 2), members, (count, pair_count + len(network.cars))),
-        -ones(row, network.pair_block[pairs], (count, len(network.block_from))),
+        sparse.csr_array(
+            (-network.pair_limit[pairs], (row, network.pair_block[pairs])), (count, len(network.block_from))
+        ),
         np.zeros(count),
         pairs.astype(np.int32),
     )
@@ -61,7 +63,8 @@ def violated_links(network: Network, columns: Columns, shares: np.ndarray, built
     """The pairs whose linking rows this solution breaks."""
     pair, column = columns.uses()
     pairs, place = np.unique(pair, return_inverse=True)
-    return pairs[np.bincount(place, shares[column], len(pairs)) > built[network.pair_block[pairs]] + 1e-7]
+    allowed = network.pair_limit[pairs] * built[network.pair_block[pairs]]
+    return pairs[np.bincount(place, shares[column], len(pairs)) > allowed + 1e-7]
 
 
 def blocks_by_yard(network: Network) -> Any:

@@ -16,7 +16,8 @@ from railsim.solvers.blocking.pricing import NONE
 from railsim.solvers.blocking.separation import find_cuts
 
 _ROOT_ROUNDS, _NODE_ROUNDS = 40, 3
-_WORTHWHILE_ROUND = 0.02
+_WEAK_ROUNDS_AT_ROOT = 4
+_WORTHWHILE_AT_ROOT, _WORTHWHILE_AT_NODE = 0.01, 0.1
 """The share of the gap that a round of cuts must close to earn another."""
 _PROBES, _PROBE_ITERATIONS = 6, 40
 _DIVE_WHILE = 0.4
@@ -95,6 +96,7 @@ class Tree:
         relaxed = yield from self._solve(is_root)
         if node.decision is not None:
             self._learn(*node.decision, min(relaxed.bound, board.cutoff) - node.bound)
+        weak_rounds = 0
         for _ in range(_ROOT_ROUNDS if is_root else _NODE_ROUNDS):
             if relaxed.status != "solved" or len(_fractional(relaxed.built)) < 3:
                 break
@@ -104,7 +106,10 @@ class Tree:
                 break
             before = relaxed.bound
             relaxed = yield from self._solve(is_root)
-            if relaxed.bound - before < _WORTHWHILE_ROUND * (board.cutoff - before) * (1 if is_root else 5):
+            worthwhile = (board.cutoff - before) * (_WORTHWHILE_AT_ROOT if is_root else _WORTHWHILE_AT_NODE)
+            # The LP is degenerate, so the root forgives a few rounds without gain.
+            weak_rounds = weak_rounds + 1 if relaxed.bound - before < worthwhile else 0
+            if weak_rounds > (_WEAK_ROUNDS_AT_ROOT if is_root else 0):
                 break
         return relaxed
 

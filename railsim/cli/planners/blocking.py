@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from railsim.cli.options import PATH
 from railsim.cli.planners import Options, Planner
 from railsim.errors import InputError, located
 from railsim.files import read_bytes
@@ -14,7 +15,6 @@ from railsim.files import read_bytes
 if TYPE_CHECKING:
     from railsim.solvers.blocking import Problem, Result
 
-_PATH = click.Path(path_type=Path, readable=False)
 _TABLE_OPTIONS = ("links", "commodities", "max_handlings", "decimal")
 _SETTINGS = ("routings", "distance_cost", "unserved_cost")
 _YARDS_SHOWN = 10
@@ -22,17 +22,17 @@ _WORKBOOK = b"PK\x03\x04"
 
 
 @click.command("blocking")
-@click.argument("file", type=_PATH)
+@click.option("--out", "-o", type=PATH, required=True, metavar="FILE", help="Where to save it, as JSON.")
 @click.option("--yards", default=40)
 @click.option("--commodities", type=int, help="By default ten for each yard.")
 @click.option("--routings", default=3)
 @click.option("--spare-capacity", default=0.3, help="The share of room for cars above a simple plan's need.")
 @click.option("--seed", default=0)
-def _generate(file: Path, **settings: Any) -> None:
+def _generate(out: Path, **settings: Any) -> None:
     """A random blocking problem, as JSON."""
     from railsim.solvers import blocking
 
-    blocking.generate(**settings).save(file)
+    blocking.generate(**settings).save(out)
 
 
 def _option(name: str, text: str, **settings: Any) -> click.Option:
@@ -44,8 +44,8 @@ class _Blocking(Planner["Problem", "Result"]):
     methods = ("branch-and-price", "mip")
     generator = _generate
     options = (
-        _option("--links", "the track, if FILE is a table of yards.", type=_PATH, metavar="TABLE"),
-        _option("--commodities", "the traffic, if FILE is a table of yards.", type=_PATH, metavar="TABLE"),
+        _option("--links", "the track, if FILE is a table of yards.", type=PATH, metavar="TABLE"),
+        _option("--commodities", "the traffic, if FILE is a table of yards.", type=PATH, metavar="TABLE"),
         _option("--max-handlings", "for commodities whose row gives none.", type=int, metavar="N"),
         _option("--routings", "how many shortest paths a commodity may follow.", type=int, metavar="K"),
         _option("--distance-cost", "for each car and unit of distance.", type=float, metavar="COST"),

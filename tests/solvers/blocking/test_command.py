@@ -140,5 +140,5 @@ def test_a_plan_is_saved_exported_drawn_and_replanned():
 
 
 def test_a_generated_file_is_the_generated_problem():
-    assert run("generate", "blocking", "made.json", "--yards", "6", "--seed", "3").exit_code == 0
+    assert run("generate", "blocking", "--out", "made.json", "--yards", "6", "--seed", "3").exit_code == 0
     assert blocking.load("made.json") == blocking.generate(6, seed=3)
