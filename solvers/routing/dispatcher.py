@@ -27,9 +27,9 @@ from railsim.solvers.routing.tuning import Tuning
 # The work for one episode at a budget of 1 grows with the square of the number of trains, within limits.
 _WORK_FOR_EACH_PAIR = 20_000
 _LEAST_WORK, _MOST_WORK = 4e6, 2e8
-_MOST_WORK_IN_A_STEP = 4e6
+_MOST_WORK_IN_A_STEP = 2.5e6
 _LEAST_REPAIR_WORK = 2e5
-_STEADY_SPENDING, _SPENDING_ON_DISRUPTION = 1 / 32, 1 / 2  # shares of the work saved up
+_STEADY_SPENDING, _SPENDING_ON_DISRUPTION = 1 / 16, 1 / 2  # shares of the work saved up
 _RUN_ALL_VALUE = 10  # horizons
 _MARGIN_UPDATES = 8
 _MOST_THREADS = 64
