@@ -27,6 +27,7 @@ class Shadow:
         state = state_of(self.simulator)
         state.trains["next_breakdown"] = NEVER
         state.episodes["departure_delays"]["rate"] = 0
+        self.simulator.copy().step(np.zeros(len(env.agents), np.int64))  # Compile now, not in a later step.
         self._copy_trains()
 
     def follows(self, env: RailEnv) -> bool:
