@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Mapping
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -40,8 +39,8 @@ class RailParallelEnv(Solo, ParallelEnv):  # type: ignore[misc]
         self.observation_spaces = {name: copy.copy(self._engine.train_space) for name in self.possible_agents}
         self.action_spaces = {name: Discrete(ACTION_COUNT) for name in self.possible_agents}
         self.state_space = Box(0, 1, (trains * _STATE_COLUMNS + 1,), np.float32)
-        self._numbers = {name: number for number, name in enumerate(self.possible_agents)}
-        self._running: list[bool] = []
+        self._idle = dict.fromkeys(self.possible_agents, NOTHING)
+        self._running: list[tuple[str, int]] = []
 
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
@@ -55,53 +54,58 @@ class RailParallelEnv(Solo, ParallelEnv):  # type: ignore[misc]
         """`options={"scenario": ...}` sets the scenario of this one episode. Others are ignored."""
         outcome = self._begin(seed, (options or {}).get("scenario"))
         self._note_running(outcome)
-        return self._by_agent(outcome.observations[0]), self._infos(outcome)
+        rows = outcome.observations[0]
+        return {name: rows[number] for name, number in self._running}, self._infos(outcome)
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         self._check_running()
-        outcome = self._advance(self._engine.checked(self._in_order(actions), (self._engine.trains,)))
-        terminations = self._by_agent(outcome.report.finished[0].tolist())
+        outcome, running = self._advance(self._as_array(actions)), self._running
+        rows, report = outcome.observations[0], outcome.report
+        (rewards,), (finished,) = report.rewards.tolist(), report.finished.tolist()
+        terminations = {name: finished[number] for name, number in running}
         result = (
-            self._by_agent(outcome.observations[0]),
-            self._by_agent(outcome.report.rewards[0].tolist()),
+            {name: rows[number] for name, number in running},
+            {name: rewards[number] for name, number in running},
             terminations,
-            dict.fromkeys(self.agents, False),
+            dict.fromkeys(terminations, False),
             self._infos(outcome),
         )
-        if any(terminations.values()):
+        if True in terminations.values():
             self._note_running(outcome)
         return result
 
-    def _in_order(self, actions: Mapping[str, Any]) -> list[Any]:
-        if not isinstance(actions, Mapping):
+    def _as_array(self, actions: Mapping[str, Any]) -> NDArray[np.int64]:
+        if not isinstance(actions, (dict, Mapping)):
             raise InputError(f'actions must be a dict such as {{"train_0": 2}}, not {type(actions).__name__}')
-        if not actions.keys() <= self._numbers.keys():
-            unknown = next(name for name in actions if name not in self._numbers)
-            raise InputError(
-                f"there is no agent {unknown!r:.60}; they are train_0 to {self.possible_agents[-1]}"
-            )
-        return [actions.get(name, NOTHING) for name in self.possible_agents]
+        in_order = {**self._idle, **actions}
+        if len(in_order) > len(self._idle):
+            unknown, last = list(in_order)[len(self._idle)], self.possible_agents[-1]
+            raise InputError(f"there is no agent {unknown!r:.60}; they are train_0 to {last}")
+        try:  # Several times quicker than the check that says what is wrong.
+            if max(packed := bytes(in_order.values())) < ACTION_COUNT:
+                return np.frombuffer(packed, np.uint8).astype(np.int64)[None]
+        except (TypeError, ValueError):
+            pass
+        return self._engine.checked(list(in_order.values()), (self._engine.trains,))
 
     def _note_running(self, outcome: Outcome) -> None:
-        self._running = (~outcome.report.finished[0]).tolist()
-        self.agents = list(compress(self.possible_agents, self._running))
-
-    def _by_agent(self, values: Any) -> dict[str, Any]:
-        return dict(zip(self.agents, compress(values, self._running), strict=True))
+        numbers = np.flatnonzero(~outcome.report.finished[0]).tolist()
+        self.agents = [self.possible_agents[number] for number in numbers]
+        self._running = list(zip(self.agents, numbers, strict=True))
 
     def _infos(self, outcome: Outcome) -> dict[str, dict[str, Any]]:
         report = outcome.report
         score, arrived, time = report.score.item(), report.arrived.item(), report.time.item()
-        rows = zip(self.possible_agents, report.action_mask[0], report.has_choice[0].tolist(), strict=True)
+        masks, (choices,) = report.action_mask[0], report.has_choice.tolist()
         return {
             name: {
-                "action_mask": mask,
-                "has_choice": choice,
+                "action_mask": masks[number],
+                "has_choice": choices[number],
                 "score": score,
                 "arrived": arrived,
                 "time": time,
             }
-            for name, mask, choice in compress(rows, self._running)
+            for name, number in self._running
         }
 
     def state(self) -> NDArray[np.float32]:
