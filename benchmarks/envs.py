@@ -62,8 +62,8 @@ def flatland_side(scenario, observation):
     return Side(lambda: env.step(next(actions)), prepare=lambda: env.dones["__all__"] and env.reset())
 
 
-def vector_side(pool, observation, threads=1):
-    count = TRAINS_IN_A_BATCH[observation] // len(pool[0].trains) // 2 * 2
+def vector_side(pool, observation, scale, threads=1):
+    count = scale * TRAINS_IN_A_BATCH[observation] // len(pool[0].trains) // 2 * 2
     env = gymnasium.make_vec(
         "railsim/Rail-v0", count, scenario=pool, observation=observation, threads=threads
     )
@@ -86,12 +86,13 @@ def pettingzoo_side(pool):
 @click.command()
 @click.argument("rungs", nargs=-1, type=int, required=True)
 @click.option("--seconds", default=1.5, help="The least time for each figure.")
-def main(rungs, seconds):
+@click.option("--scale", default=1, help="Multiplies the size of every batch.")
+def main(rungs, seconds, scale):
     for rung in rungs:
         pool = [railsim.load(f"ladder/{rung:02}", seed) for seed in range(POOL)]
         peers = {name: flatland_side(pool[0], name) for name in ("none", "tree")}
-        ones = {name: vector_side(pool, name) for name in TRAINS_IN_A_BATCH}
-        twos = {name: vector_side(pool, name, threads=2) for name in peers}
+        ones = {name: vector_side(pool, name, scale) for name in TRAINS_IN_A_BATCH}
+        twos = {name: vector_side(pool, name, scale, threads=2) for name in peers}
         zoo = pettingzoo_side(pool)
         for _, side in itertools.product(
             range(ROUNDS), [*peers.values(), zoo, *ones.values(), *twos.values()]
