@@ -28,6 +28,7 @@ AGENTS = {
     "random": "railsim.baselines:RandomAgent",
     "greedy": "railsim.baselines:GreedyAgent",
     "lns": "railsim.solvers.routing:Dispatcher",
+    "colgen": "railsim.solvers.routing:ColumnGenerationAgent",
     "dla": "railsim.flatland.policy_agent:deadlock_avoidance_agent",
 }
 

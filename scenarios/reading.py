@@ -38,6 +38,15 @@ def format_of(path: PathLike) -> Any:
         return decode_json(data, _Signs).format if _is_json(data) else None
 
 
+def looks_like_scenario(path: PathLike) -> bool:
+    """Whether a file is one of railsim's or Flatland's, which may yet fail to load."""
+    try:
+        data = read_uncompressed(path)
+        return decode_json(data, _Signs) != _Signs() if _is_json(data) else is_saved_env(data)
+    except InputError:
+        return False
+
+
 def _is_json(data: bytes) -> bool:
     return data.startswith(_TEXT_MARKS) or data[:4096].lstrip().startswith(b"{")
 

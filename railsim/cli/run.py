@@ -1,5 +1,6 @@
 """`railsim run`: one episode."""
 
+import pkgutil
 from pathlib import Path
 
 import click
@@ -21,8 +22,16 @@ from railsim.loop import Agent, play
 )
 @click.option("--save", type=PATH, metavar="FILE", help="Save the episode as .json or .json.gz.")
 @rewards_option
-@click.option("--budget", type=float, metavar="X", help="For lns: search X times as much as by default.")
-@click.option("--run-all", is_flag=True, help="For lns: cancel no train that can arrive.")
+@click.option("--budget", type=float, metavar="X", help="For lns, colgen: search X times as much.")
+@click.option("--run-all", is_flag=True, help="For lns, colgen: cancel no train that can arrive.")
+@click.option(
+    "--hindsight",
+    type=click.FloatRange(min=0),
+    is_flag=False,
+    flag_value=10.0,
+    metavar="[S]",
+    help="Spend S seconds (10) on a score that no agent could beat, even knowing the breakdowns.",
+)
 @json_option
 def command(
     scenario: str,
@@ -33,6 +42,7 @@ def command(
     rewards: str | None,
     budget: float | None,
     run_all: bool,
+    hindsight: float | None,
     as_json: bool,
 ) -> None:
     """Play one episode of SCENARIO: a file, or a preset from ladder/00 to ladder/14 (default ladder/02)."""
@@ -47,13 +57,14 @@ def command(
         loaded = loaded.replace(rewards=rewards_named(rewards))
     with progress_bar("Steps") as progress:
         episode = play(loaded, player, seed, agent, save is not None, progress)
-    if as_json:
-        print_json(episode.summary())
-    else:
-        click.echo(_report(episode))
     if save:
         episode.save(save)
         note(f"Wrote {save}")
+    bound = None if hindsight is None else _hindsight_bound(episode, hindsight)
+    if as_json:
+        print_json(episode.summary() | ({} if bound is None else {"hindsight_bound": bound}))
+    else:
+        click.echo(_report(episode, bound))
     if render:
         with progress_bar("Drawing") as progress:
             pictures.save(episode, render, progress=progress)
@@ -63,14 +74,18 @@ def command(
 def _agent(name: str, budget: float | None, run_all: bool) -> Agent:
     if budget is None and not run_all:
         return api.as_agent(name)
-    if name != "lns":
-        raise InputError("--budget and --run-all apply only to --agent lns")
-    from railsim.solvers.routing import Dispatcher
-
-    return Dispatcher(budget=1.0 if budget is None else budget, run_all=run_all)
+    if name not in ("lns", "colgen"):
+        raise InputError("--budget and --run-all apply only to --agent lns and colgen")
+    return pkgutil.resolve_name(api.AGENTS[name])(budget=1.0 if budget is None else budget, run_all=run_all)
 
 
-def _report(episode: Episode) -> str:
+def _hindsight_bound(episode: Episode, seconds: float) -> float:
+    from railsim.solvers.routing import hindsight_bound
+
+    return hindsight_bound(episode, time_limit=seconds)
+
+
+def _report(episode: Episode, bound: float | None) -> str:
     scenario, trains = episode.scenario, len(episode.scenario.trains)
     penalties = [
         f"{term.replace('_', ' ')} {-total:,.0f}"
@@ -79,7 +94,7 @@ def _report(episode: Episode) -> str:
     ]
     arrivals = f"{episode.arrived * trains:.0f} of {trains}, {episode.on_time * trains:.0f} on time"
     rows = {
-        "score": f"{episode.score:.4f}",
+        "score": f"{episode.score:.4f}" + ("" if bound is None else f", of at most {bound:.4f} in hindsight"),
         "arrived": f"{arrivals}; {episode.cancelled} cancelled, {episode.deadlocked} deadlocked",
         "penalties": ", ".join(penalties) or "none",
         "breakdowns": episode.breakdowns,

@@ -14,7 +14,7 @@ from railsim.flatland.shadow import Shadow
 from railsim.model.codes import ACTION_COUNT
 from railsim.model.values import seed_number
 from railsim.sim.actions import as_actions
-from railsim.solvers.routing import Dispatcher
+from railsim.solvers import routing
 
 
 class AgentPolicy(RailEnvPolicy):  # type: ignore[misc]
@@ -55,7 +55,14 @@ class LnsPolicy(AgentPolicy):
     """The dispatcher. Keyword arguments are those of railsim.solvers.routing.Dispatcher."""
 
     def __init__(self, seed: int = 0, **settings: Any) -> None:
-        super().__init__(Dispatcher(**settings), seed)
+        super().__init__(routing.Dispatcher(**settings), seed)
+
+
+class ColumnGenerationPolicy(AgentPolicy):
+    """Keyword arguments are those of railsim.solvers.routing.ColumnGenerationAgent."""
+
+    def __init__(self, seed: int = 0, **settings: Any) -> None:
+        super().__init__(routing.ColumnGenerationAgent(**settings), seed)
 
 
 _FLATLAND_ACTIONS = {action: RailEnvActions.from_value(action) for action in range(ACTION_COUNT)}

@@ -56,11 +56,11 @@ class Annealer:
         while left > 0 and time.monotonic() < self.deadline:
             effort, before = self.effort(), self.work
             heat = temperature * effort * max(left - chunk, 0) / work
-            if not self._search(math.ceil(min(chunk, left * effort)), heat):
+            if not self.search(math.ceil(min(chunk, left * effort)), heat):
                 return
             left -= (self.work - before) / effort
 
-    def _search(self, work: int, temperature: float) -> int:
+    def search(self, work: int, temperature: float) -> int:
         until = self.work + work
         if not self._copies or work < _CHUNK // 8:
             return improve(self.board, _RANDOM_GROUPS, until, temperature)

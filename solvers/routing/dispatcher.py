@@ -16,7 +16,7 @@ from railsim.model.values import non_negative, seed_number, whole_number
 from railsim.sim.simulator import View, state_of
 from railsim.sim.state import NEVER
 from railsim.solvers.routing.annealing import Annealer
-from railsim.solvers.routing.board import PARKED
+from railsim.solvers.routing.board import PARKED, Board
 from railsim.solvers.routing.costs import update_costs
 from railsim.solvers.routing.driving import drive
 from railsim.solvers.routing.exposure import set_margins
@@ -70,7 +70,7 @@ class Dispatcher:
             "waits_off_map": tuning.waits_off_map,
             "random": self._seed,
         }
-        self._board = new_board(view, rules)
+        self._board = self._new_board(view, rules)
         self._annealer = annealer = Annealer(self._board, self._threads)
         annealer.deadline = began + self._time_limit
         work = self._budget * min(
@@ -120,6 +120,9 @@ class Dispatcher:
             told &= leaves | (runs["told_entry"] <= self._time + 1)
         self._report_all = False
         return {number: self._route(number) for number in np.flatnonzero(told).tolist()}
+
+    def _new_board(self, view: View, rules: dict[str, float]) -> Board:
+        return new_board(view, rules)
 
     def _route(self, number: int) -> Route:
         run = self._board.runs[number]

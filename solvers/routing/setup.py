@@ -64,7 +64,7 @@ def new_board(view: View, context_values: dict[str, float]) -> Board:
         trains=trains,
         platforms=platforms,
         nodes=network.nodes,
-        ways=_ways(network),
+        ways=ways_of(network),
         distances=distances,
         goals=goals,
         outlooks=np.empty((stop_platforms, scenario.horizon // stride + 1), np.float32),
@@ -99,7 +99,7 @@ def _check_memory(size: int) -> None:
         )
 
 
-def _ways(network: Network) -> NDArray:
+def ways_of(network: Network) -> NDArray:
     ahead = -np.sort(-network.nodes["moves"][:, LEFT : RIGHT + 1], axis=1)
     ahead[:, 1:][ahead[:, 1:] == ahead[:, :-1]] = NO_NODE
     ways = np.empty(len(ahead), WAY)

@@ -1,0 +1,60 @@
+"""Column generation on Flatland's own maps, for total travel time. Each case is RUNG:SEED."""
+
+import argparse
+
+from benchmarks.lockstep import flatland_map
+from railsim import InputError
+from railsim.flatland import to_scenario
+from railsim.solvers import routing
+
+
+def solve(scenario, **settings):
+    return routing.solve(scenario, objective="travel-time", **settings)
+
+
+def figures(result):
+    return f"{result.status} {result.objective:g}, bound {result.bound:g}, {result.seconds:.2f} s"
+
+
+def proof(scenario, limits):
+    return figures(solve(scenario, time_limit=limits.seconds))
+
+
+def arc_flow(scenario, limits):
+    result = solve(scenario, time_limit=limits.seconds)
+    try:
+        program = solve(scenario, method="mip", time_limit=limits.seconds)
+    except InputError as error:
+        return f"colgen {figures(result)}; mip refused: {error}"
+    return f"colgen {figures(result)}; mip {figures(program)}; ratio {program.seconds / result.seconds:.0f}"
+
+
+def bound(scenario, limits):
+    result = solve(scenario, time_limit=limits.seconds)
+    closed = (result.bound - result.alone) / max(result.objective - result.alone, 1)
+    return f"{figures(result)}; alone {result.alone:g}, closed {closed:.0%}, gap {result.gap:.1%}"
+
+
+def gain(scenario, limits):
+    first = solve(scenario, method="lns", work_limit=0)
+    own, peer = (
+        solve(scenario, method=name, start=first, time_limit=limits.seconds) for name in ("colgen", "lns")
+    )
+    share = (first.objective - own.objective) / max(first.objective - peer.objective, 1)
+    return f"first {first.objective:g}; colgen {figures(own)}; lns {figures(peer)}; share {share:.0%}"
+
+
+def main():
+    measures = {measure.__name__.replace("_", "-"): measure for measure in (proof, arc_flow, bound, gain)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("measure", choices=measures)
+    parser.add_argument("cases", nargs="+")
+    parser.add_argument("--seconds", type=float, default=60)
+    limits = parser.parse_args()
+    for case in limits.cases:
+        scenario = to_scenario(flatland_map(*map(int, case.split(":"))))
+        print(case, measures[limits.measure](scenario, limits), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Branch, price and cut over the paths of single trains."""
