@@ -9,9 +9,9 @@ TYPES := build/types/railsim
 demo: $(VENV)/.core
 	$(BIN)/railsim run ladder/04 --agent lns --render demo.gif
 
+# Kernels check no index of their own accord, so the tests turn that on.
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n 2 --dist loadfile
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -n 2 --dist loadfile -m boundscheck
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -n 2 --dist loadgroup
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -9,7 +9,21 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+TESTS = Path(__file__).resolve().parent
+SHARED = TESTS.parents[1] / "shared"
+_OWN_KERNELS = ("unit_trains", "stops", "blocking", "envs")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """Send tests that share kernels to one worker, so that two do not compile the same ones at once."""
+    for item in items if config.pluginmanager.hasplugin("xdist") else ():
+        place = (
+            item.nodeid.replace("-", "_").replace("environments.md", "envs").replace("from_flatland", "envs")
+        )
+        item.add_marker(
+            pytest.mark.xdist_group(next((name for name in _OWN_KERNELS if name in place), "core"))
+        )
 
 
 @pytest.fixture(scope="session")

@@ -24,6 +24,8 @@ Drawable = Scenario | Simulator | View | Episode
 
 _MOST_FRAMES_BY_DEFAULT = 500
 _MOST_GIF_PIXELS = 2**31  # Pillow holds every frame until it writes.
+_UNCHANGED, _UNUSED_COLOUR = 255, (255, 0, 255)  # the transparent entry of the palette
+_KEEP = 1  # the GIF disposal method that draws each frame over the last
 _FRAME_MILLISECONDS = 70
 _LAST_FRAME_MILLISECONDS = 1500
 
@@ -90,25 +92,38 @@ def _save_animation(
     palette = _palette(sample)
 
     def frames() -> Iterator[Image.Image]:
+        """Each holds only the pixels that changed, which makes the file several times smaller."""
+        shown = None
         for view in episode.replay():
             if view.time in steps:
-                yield renderer.image(view).quantize(palette=palette, dither=Image.Dither.NONE)
+                colours = np.asarray(renderer.image(view).quantize(palette=palette, dither=Image.Dither.NONE))
+                changes = (
+                    colours if shown is None else np.where(colours == shown, np.uint8(_UNCHANGED), colours)
+                )
+                image, shown = Image.fromarray(changes), colours
+                image.putpalette([*(palette.getpalette() or []), *_UNUSED_COLOUR * 256][: 3 * 256])
+                yield image
                 if progress:
                     progress(view.time, episode.steps)
 
     durations = [_FRAME_MILLISECONDS] * (len(steps) - 1) + [_LAST_FRAME_MILLISECONDS]
+    options = {
+        "duration": durations,
+        "loop": 0,
+        "optimize": False,
+        "transparency": _UNCHANGED,
+        "disposal": _KEEP,
+    }
     images = frames()
     with atomic_writer(path) as file:
-        next(images).save(
-            file, "GIF", save_all=True, append_images=images, duration=durations, loop=0, optimize=False
-        )
+        next(images).save(file, "GIF", save_all=True, append_images=images, **options)
 
 
 def _palette(sample: Image.Image) -> Image.Image:
     """One palette for all frames, so that nothing flickers: the pure colours, and blends from a sample."""
     pure = [style.PAPER, style.INK, style.WHITE, style.ALARM, *style.STATIONS]
     pure += [style.tint(style.ALARM, strength) for strength in (0.27, 0.5, 0.75)]
-    blends = sample.quantize(256 - len(pure), Image.Quantize.FASTOCTREE).getpalette() or []
+    blends = sample.quantize(_UNCHANGED - len(pure), Image.Quantize.FASTOCTREE).getpalette() or []
     palette = Image.new("P", (1, 1))
-    palette.putpalette([*itertools.chain(*pure), *blends][: 3 * 256])
+    palette.putpalette([*itertools.chain(*pure), *blends][: 3 * _UNCHANGED])
     return palette
