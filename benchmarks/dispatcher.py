@@ -1,5 +1,6 @@
 """The dispatcher in railsim's own simulator, on Flatland's maps. Scores repeat exactly on any machine.
 
+causes  where score is lost, by the hindsight bound (which is timed, and so may vary)
 curve   score against budget, drawn to docs/images/budget.png
 parts   what each part adds
 speed   improvement rounds in a second, and what a second thread gives
@@ -17,7 +18,7 @@ import railsim
 from benchmarks.lockstep import flatland_map
 from benchmarks.scale import SIZES, peak_megabytes
 from railsim.flatland import to_scenario
-from railsim.solvers.routing import Dispatcher, annealing
+from railsim.solvers.routing import Dispatcher, annealing, hindsight_bound
 from railsim.solvers.routing.tuning import Tuning
 
 FIRST_SEED = 9000
@@ -57,12 +58,25 @@ def mean(episodes, name):
     return statistics.fmean(getattr(episode, name) for episode in episodes)
 
 
+def causes():
+    print("| Rung | Calm score | Its bound | Score with breakdowns | Hindsight bound |")
+    for rung in (2, 4, 6):
+        scenarios, cells = maps([rung], 2), []
+        for episodes in (
+            play([s.replace(breakdowns=None) for s in scenarios], budget=0.3),
+            play(scenarios, budget=0.3),
+        ):
+            bound = statistics.fmean(hindsight_bound(episode, time_limit=3) for episode in episodes)
+            cells += [f"{mean(episodes, 'score'):.4f}", f"{bound:.4f}"]
+        print(f"| {rung} |", " | ".join(cells), "|", flush=True)
+
+
 def curve():
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(6.4, 3.6), dpi=130, layout="constrained")
     axes = figure.subplots()
-    for rung, count in ((4, 3), (8, 3), (14, 1)):
+    for rung, count in ((3, 2), (4, 2), (14, 1)):
         scenarios = maps([rung], count)
         scores = [mean(play(scenarios, budget=budget), "score") for budget in BUDGETS]
         print(f"rung {rung}:", *(f"{score:.4f}" for score in scores), flush=True)
@@ -115,10 +129,14 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("what", choices=["curve", "parts", "speed", "large"])
+    parser.add_argument("what", choices=["causes", "curve", "parts", "speed", "large"])
     parser.add_argument("--whole", action="store_true", help="for large: play the episode to its end")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    {"curve": curve, "parts": parts, "speed": speed, "large": lambda: large(arguments.whole)}[
-        arguments.what
-    ]()
+    {
+        "causes": causes,
+        "curve": curve,
+        "parts": parts,
+        "speed": speed,
+        "large": lambda: large(arguments.whole),
+    }[arguments.what]()

@@ -60,7 +60,7 @@ def test_an_infeasible_problem_gives_its_reason_and_no_picture():
 
 
 def test_the_generator_writes_a_problem():
-    assert run("generate unit-trains made.json --nodes 20 --scenarios 3 --seed 7").exit_code == 0
+    assert run("generate unit-trains -o made.json --nodes 20 --scenarios 3 --seed 7").exit_code == 0
     assert load("made.json") == generate(20, 3, seed=7)
 
 

@@ -27,16 +27,16 @@ class _NamesOrTable(click.ParamType):
 
 
 @click.command("unit-trains")
-@click.argument("file", type=PATH)
+@click.option("--out", "-o", type=PATH, required=True, metavar="FILE", help="Where to save it, as JSON.")
 @click.option("--nodes", default=40)
 @click.option("--scenarios", default=50)
 @click.option("--arcs-per-node", default=2.3)
 @click.option("--seed", default=0)
-def _generate(file: Path, **settings: Any) -> None:
+def _generate(out: Path, **settings: Any) -> None:
     """A random unit-train problem, as JSON."""
     from railsim.solvers import unit_trains
 
-    unit_trains.generate(**settings).save(file)
+    unit_trains.generate(**settings).save(out)
 
 
 class _UnitTrains(Planner["Problem", "Result"]):
