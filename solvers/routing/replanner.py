@@ -25,7 +25,7 @@ Replanning = Literal["all", "affected", "none"]
 REPLANNING = ("all", "affected", "none")
 
 # The work of column generation for one episode at a budget of 1, and the share of it for the first plan.
-_WORK_FOR_EACH_TRAIN, _MOST_WORK = 1.5e6, 1.5e8
+_WORK_FOR_EACH_TRAIN, _MOST_WORK = 1.5e6, 6e7
 _FIRST_SHARE, _HEAD_START = 0.1, 0.3
 _SPENDING = 1 / 3  # of the work saved up, on one breakdown
 _LEAST_WORK = 2e5

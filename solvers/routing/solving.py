@@ -28,10 +28,10 @@ from railsim.solvers.routing.result import Result, TrainPlan
 METHODS = ("colgen", "mip", "lns")
 
 # Shares of the budget by which each phase ends.
-_SEEDED, _FIRST_BOUND, _GROUPS_AFTER_SEED, _GROUPS_AFTER_START, _ALL = 0.15, 0.25, 0.3, 0.8, 0.98
+_SEEDED, _FIRST_BOUND, _GROUPS_AFTER_SEED, _GROUPS_AFTER_START, _ALL = 0.15, 0.25, 0.35, 0.8, 0.98
 _SEED_WORK_FOR_EACH_PAIR = 30_000
 _WORK_WITHOUT_LIMIT = 1e9
-_PATIENCE = 10  # groups in a row that gain nothing, for each train
+_PATIENCE = 3  # groups in a row that gain nothing, for each train
 
 
 def solve(
@@ -105,7 +105,7 @@ class _Run:
             self._try(tree.plan)
             self._raise_bound(tree.bound)
 
-        if len(tree.plan.trains) > 2 * GROUP_SIZE:
+        if len(tree.plan.trains) > GROUP_SIZE + 1:
             tree.run(lambda: budget.share_used >= _FIRST_BOUND, take_stock)
             if not tree.finished and not budget.exhausted:
                 tree.offer(self._improve_groups(Groups(self._pricer, tree.plan, random), groups_until))

@@ -16,13 +16,13 @@ from railsim.solvers.routing.colgen.pricer import Pricer
 from railsim.solvers.routing.colgen.rows import Rows, join_rows, keep_rows, no_rows, rows_of_paths
 from railsim.solvers.routing.colgen.sections import broken_section_rows
 
-_NEWEST_SHARE = 0.1  # of the running mean
-_LEAST_WEIGHT = 0.02
+_NEWEST_SHARE = 0.13  # of the running mean
+_LEAST_WEIGHT = 0.03
 _STEPS_BETWEEN_CUTS = 10
-_ROWS_FOR_EACH_TRAIN = 4
-_CELL_ROWS_FOR_EACH_TRAIN, _CELL_SPAN = 16, 1
-_FIRST_STRIDE, _LONGEST_STRIDE, _SHORTEST_STRIDE = 0.1, 2.0, 1e-3
-_GROWTH, _SHRINKAGE = 1.1, 0.95
+_ROWS_FOR_EACH_TRAIN = 6
+_CELL_ROWS_FOR_EACH_TRAIN, _CELL_SPAN = 6, 4
+_FIRST_STRIDE, _LONGEST_STRIDE, _SHORTEST_STRIDE = 0.05, 2.0, 1e-3
+_GROWTH, _SHRINKAGE = 1.1, 0.92
 _STALL_STEPS_FOR_EACH_TRAIN, _STALL_SHARE = 4, 0.01
 
 

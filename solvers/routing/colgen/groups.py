@@ -11,8 +11,7 @@ from railsim.solvers.routing.colgen.pricer import Pricer
 from railsim.solvers.routing.colgen.tree import Tree
 
 GROUP_SIZE = 6
-_ROUNDS = 12
-_ROUNDS_BETWEEN_DIVES = 3
+_ROUNDS = 6  # of column generation for one group, each followed by a dive
 _REACH = 4  # steps by which a path can miss another and still count as hindered
 
 
@@ -55,7 +54,7 @@ class Groups:
         known = take(self.columns, np.flatnonzero(np.isin(self.columns.trains, old.trains)))
         if len(known.trains):
             tree.master.add_paths(take(known, np.flatnonzero(are_clear(model, known))))
-        for rounds in range(_ROUNDS_BETWEEN_DIVES, _ROUNDS + 1, _ROUNDS_BETWEEN_DIVES):
+        for rounds in range(1, _ROUNDS + 1):
             tree.run(lambda rounds=rounds: tree.rounds >= rounds)  # type: ignore[misc]
             if tree.finished or self._pricer.budget.exhausted:
                 break

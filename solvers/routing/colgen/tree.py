@@ -27,7 +27,7 @@ _ROWS_FOR_EACH_TRAIN = 3
 # counts as solved; and the least that the last few rounds of rows must gain to put off branching.
 _NEAR, _SOLVED, _TAILING_OFF = 0.3, 0.02, 0.02
 _PATIENCE = 5
-_EARLY_NODES, _NODES_BETWEEN_DIVES = 8, 4
+_ROUNDS_BETWEEN_DIVES = 7
 _LEAST_PRICE = 0.02
 _DEAREST_MISSING = 1e7
 
@@ -91,6 +91,8 @@ class Tree:
                 on_round()
             elif self.master.solve():
                 self.rounds += 1
+                if self.rounds % _ROUNDS_BETWEEN_DIVES == 0:
+                    self.dive()
                 self._round()
                 on_round()
             elif not self._budget.exhausted:
@@ -181,8 +183,6 @@ class Tree:
         if split is None:
             return False
         self.nodes += 1
-        if self.nodes < _EARLY_NODES or self.nodes % _NODES_BETWEEN_DIVES == 0:
-            self.dive()
         if np.count_nonzero(decisions["train"] == split[0]) == MOST_BITS:
             self._give_up()
             return True
