@@ -54,7 +54,7 @@ class TimeExpandedNetwork:
         """(arcs, 3): row, column and heading."""
         return network_of(self.track).places_of(self.nodes)
 
-    def labels(self) -> list[tuple[int, int, int, Fraction, int] | str]:
+    def labels(self) -> list[tuple | str]:
         """For each vertex: row, column, heading, the part of a cell carried, and step. Then "off the map"."""
         network = network_of(self.track)
         places = network.places_of(np.arange(len(network.nodes))).tolist()

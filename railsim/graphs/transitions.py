@@ -31,7 +31,7 @@ class TransitionGraph:
     resources: NDArray[np.int64]
     """What a train takes by each arc between cells: the next cell, or one level of it. Otherwise -1."""
 
-    def labels(self) -> list[tuple[int, int, str, str]]:
+    def labels(self) -> list[tuple]:
         """For each vertex: row, column, side, and "in" or "out"."""
         return [(*cell, side, way) for cell in self.cells.tolist() for way in ("in", "out") for side in SIDES]
 

@@ -16,6 +16,7 @@ from railsim.solvers.budget import Budget
 from railsim.solvers.routing.arcflow_stops import Program, add_forced_stops, add_stops
 from railsim.solvers.routing.colgen.model import Model, round_up
 from railsim.solvers.routing.colgen.paths import Paths, join, one_path, visits_of
+from railsim.solvers.routing.deadline import OnBound, solve_in_time
 
 _MOST_VARIABLES = 1_500_000
 _ARC_FIELDS = ("tails", "heads", "kinds", "nodes", "first_steps", "last_steps")
@@ -26,37 +27,47 @@ def solve_arc_flow(
     track: Track, model: Model, start: Paths, budget: Budget, on_bound: Callable[[float], None]
 ) -> Paths | None:
     """The best plan found. Arcs that no plan as good as `start` can use are left out."""
-    from scipy import sparse
-
     program, arcs = Program(), _useful_arcs(track, model, float(start.costs.sum()), budget)
     if budget.exhausted:
         return None
     columns = [_add_train(program, model, train, own) for train, own in enumerate(arcs)]
-    solver = program.to_highs()
-    solver.set_integer(chosen := np.concatenate(columns))
-    for restrictions in (TimeExpandedNetwork.position_restrictions, TimeExpandedNetwork.swap_restrictions):
-        rows = sparse.hstack([restrictions(own) for own in arcs], format="csr")
-        rows = rows[np.diff(rows.indptr) > 1].tocoo()
-        solver.add_rows(
-            sparse.coo_array((rows.data, (rows.row, chosen[rows.col])), (rows.shape[0], solver.column_count)),
-            upper=1,
-        )
-    solver.set_start(
-        chosen, np.concatenate([_arcs_of(own, *visits_of(start, train)) for train, own in enumerate(arcs)])
-    )
 
-    def report(_: float | None, bound: float | None) -> None:
+    def solve(send_bound: OnBound) -> highs.Solution:
+        solver = _integer_program(program, arcs, np.concatenate(columns), start)
+        return solver.solve(
+            budget.seconds_left,
+            stop=lambda: budget.exhausted,
+            node_limit=None if budget.work_limit == np.inf else int(budget.work_left // _NODE_WORK),
+            on_bounds=lambda _, bound: send_bound(bound),
+        )
+
+    def report(bound: float | None) -> None:
         if bound is not None:
             on_bound(round_up(model, bound - 1e-6))
 
-    nodes = None if budget.work_limit == np.inf else int(budget.work_left // _NODE_WORK)
-    solution: highs.Solution = solver.solve(
-        budget.seconds_left, stop=lambda: budget.exhausted, node_limit=nodes, on_bounds=report
-    )
-    report(None, solution.bound)
+    solution = solve_in_time(solve, budget, report)
+    report(solution.bound)
     if solution.values is None:
         return None
     return join([_path(train, own, solution.values[columns[train]] > 0.5) for train, own in enumerate(arcs)])
+
+
+def _integer_program(
+    program: Program, arcs: list[TimeExpandedNetwork], flows: NDArray, start: Paths
+) -> highs.Model:
+    """Tie the trains' flows together by the restrictions."""
+    from scipy import sparse
+
+    solver = program.to_highs()
+    solver.set_integer(flows)
+    for restrictions in (TimeExpandedNetwork.position_restrictions, TimeExpandedNetwork.swap_restrictions):
+        rows = sparse.hstack([restrictions(own) for own in arcs], format="csr")
+        rows = rows[np.diff(rows.indptr) > 1].tocoo()
+        shape = rows.shape[0], solver.column_count
+        solver.add_rows(sparse.coo_array((rows.data, (rows.row, flows[rows.col])), shape), upper=1)
+    used = [_arcs_of(own, *visits_of(start, train)) for train, own in enumerate(arcs)]
+    solver.set_start(flows, np.concatenate(used))
+    return solver
 
 
 def _least_costs(model: Model, train: int, nodes: NDArray, times: NDArray) -> NDArray:

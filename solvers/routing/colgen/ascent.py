@@ -72,7 +72,7 @@ class Ascent:
         paths = join([self.paths, found])
         weights = np.append(self.weights * (1 - _NEWEST_SHARE), np.full(len(found.trains), _NEWEST_SHARE))
         _, firsts, numbers = np.unique(fingerprints(paths), return_index=True, return_inverse=True)
-        weights = np.bincount(numbers, weights)
+        weights = np.bincount(numbers, weights).astype(float)
         kept = weights >= _LEAST_WEIGHT
         self.paths, self.weights = take(paths, firsts[kept]), weights[kept]
 

@@ -45,7 +45,7 @@ def broken_cell_rows(
     model: Model, paths: Paths, weights: NDArray, table: NDArray, most: int, span: int
 ) -> Rows:
     """The worst broken, and only one for a set of trains in `span` steps. `table` is scratch, all zero."""
-    loads = np.zeros(4 * len(paths.nodes), _LOAD)
+    loads: NDArray = np.zeros(4 * len(paths.nodes), _LOAD)
     while (count := _add_up(model, paths, weights, table, loads)) > len(loads):
         loads = np.zeros(count, _LOAD)
     loads = loads.compress(loads["weight"] > 1 + _LEAST_VIOLATION)

@@ -120,7 +120,7 @@ def build_model(scenario: Scenario, objective: Objective, horizon: int | None = 
     goals = [train.target for train in trains] + [stop.platforms for stop in all_stops]
     distances, tables = shared_tables(network, goals)
 
-    journeys = np.zeros(len(trains), JOURNEY)
+    journeys: NDArray = np.zeros(len(trains), JOURNEY)
     journeys["start"] = network.find(np.array([train.start for train in trains]))
     journeys["table"], journeys["stop_count"] = tables[: len(trains)], [len(stops) for stops in stops_of]
     journeys["first_stop"] = np.cumsum(journeys["stop_count"]) - journeys["stop_count"]

@@ -1,6 +1,8 @@
 """All tests that compile column generation, in one file so that one worker compiles it."""
 
 import json
+import os
+import time
 
 import numpy as np
 import pytest
@@ -13,8 +15,10 @@ from benchmarks.colgen_cases import RING, exhaustive_optimum, random_case, repla
 from railsim import Breakdowns, InputError, InputWarning, Scenario, Track, Train
 from railsim.cli import main
 from railsim.solvers import routing
+from railsim.solvers.budget import Budget
 from railsim.solvers.routing import ColumnGenerationAgent, Dispatcher, replanner
 from railsim.solvers.routing.costs import update_costs
+from railsim.solvers.routing.deadline import solve_in_time
 from tests.layouts import scenarios
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no route leads")
@@ -129,6 +133,17 @@ def test_no_time_still_gives_a_plan(method):
     result = routing.solve(scenario, **TRAVEL, method=method, time_limit=0)
     assert result.status == "feasible"
     assert result.objective == replayed_cost(scenario, "travel-time", result)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_program_that_overruns_is_ended_and_its_bound_kept():
+    def overrun(send_bound):
+        send_bound(7.0)
+        time.sleep(600)
+
+    bounds = []
+    assert solve_in_time(overrun, Budget(1), bounds.append).status == "stopped"
+    assert bounds == [7.0]
 
 
 def test_an_unreachable_target_is_a_cancellation_with_a_warning():
