@@ -2,16 +2,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
+CHECKED := NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest
 TYPES := build/types/railsim
 
-.PHONY: demo test lint types
+.PHONY: demo test boundscheck lint types
 
 demo: $(VENV)/.core
 	$(BIN)/railsim run ladder/04 --agent lns --render demo.gif
 
-# Kernels check no index of their own accord, so the tests turn that on.
 test: $(VENV)/.dev
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -n 2 --dist loadgroup
+	$(BIN)/python -m pytest -n 2 --dist loadgroup
+	$(CHECKED) -m boundscheck tests/sim tests/scenarios
+
+# Kernels check no index of their own accord. Checking doubles the time to compile them all.
+boundscheck: $(VENV)/.dev
+	$(CHECKED) -m boundscheck -n 2 --dist loadgroup
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
