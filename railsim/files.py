@@ -5,6 +5,7 @@ import os
 import re
 import secrets
 import stat
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import BinaryIO, TypeVar
 
 import msgspec
 
-from railsim.errors import InputError
+from railsim.errors import InputError, InputWarning
 
 T = TypeVar("T")
 PathLike = str | os.PathLike[str]
@@ -55,6 +56,11 @@ def decode_text(data: bytes) -> str:
 def decode_json(data: bytes, shape: type[T]) -> T:
     """Decode and validate JSON. An error names the key, or the line and column."""
     text = decode_text(data).encode()
+    if text != data and not data.startswith(
+        (codecs.BOM_UTF8, *(mark for marks, _ in _MARKED_ENCODINGS for mark in marks))
+    ):
+        message = "the JSON is not UTF-8 and was read as Windows-1252; if names look wrong, save it as UTF-8"
+        warnings.warn(message, InputWarning, stacklevel=1)
     try:
         return msgspec.json.decode(text, type=shape)
     except msgspec.ValidationError as error:

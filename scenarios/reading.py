@@ -14,6 +14,8 @@ from railsim.model.scenario import Scenario
 from railsim.scenarios.flatland.drawing import read_drawing
 from railsim.scenarios.flatland.saved_env import is_saved_env, read_saved_env
 
+# Pasted JSON may open with a comment or a fence, which the decoder then points out.
+_JSON_OPENINGS = (b"{", b"//", b"/*", b"```")
 _TEXT_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 
 
@@ -48,7 +50,7 @@ def looks_like_scenario(path: PathLike) -> bool:
 
 
 def _is_json(data: bytes) -> bool:
-    return data.startswith(_TEXT_MARKS) or data[:4096].lstrip().startswith(b"{")
+    return data.startswith(_TEXT_MARKS) or data[:4096].lstrip().startswith(_JSON_OPENINGS)
 
 
 def _decode(data: bytes) -> Scenario:

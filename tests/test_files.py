@@ -1,7 +1,7 @@
 import pytest
 
 from railsim import files
-from railsim.errors import InputError
+from railsim.errors import InputError, InputWarning
 
 
 def test_a_failed_write_keeps_the_old_file_and_leaves_nothing_behind(tmp_path):
@@ -19,9 +19,14 @@ def test_a_failed_write_keeps_the_old_file_and_leaves_nothing_behind(tmp_path):
     assert list(tmp_path.iterdir()) == [path]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
 def test_json_is_read_in_the_encodings_that_editors_save(encoding):
     assert files.decode_json('{"name": "Zürich"}'.encode(encoding), dict) == {"name": "Zürich"}
+
+
+def test_a_guessed_code_page_comes_with_a_warning():
+    with pytest.warns(InputWarning, match="Windows-1252"):
+        assert files.decode_json('"Zürich"'.encode("cp1252"), str) == "Zürich"
 
 
 def test_bad_json_names_line_and_column():
