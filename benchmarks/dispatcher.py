@@ -1,4 +1,4 @@
-"""The dispatcher in railsim's own simulator, on Flatland's maps. Scores repeat exactly on any machine.
+"""The dispatcher in railsim's own simulator, on Flatland's maps. Scores repeat exactly.
 
 causes  where score is lost, by the hindsight bound (which is timed, and so may vary)
 curve   score against budget, drawn to docs/images/budget.png
