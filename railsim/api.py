@@ -7,6 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from railsim.agents import AGENTS, agent_named
 from railsim.baselines import FunctionAgent
 from railsim.episode import Episode
 from railsim.errors import InputError
@@ -23,15 +24,6 @@ from railsim.sim.simulator import Simulator, View
 
 AgentLike = str | Agent | Callable[[View], ArrayLike]
 
-AGENTS = {
-    "idle": "railsim.baselines:IdleAgent",
-    "random": "railsim.baselines:RandomAgent",
-    "greedy": "railsim.baselines:GreedyAgent",
-    "lns": "railsim.solvers.routing:Dispatcher",
-    "colgen": "railsim.solvers.routing:ColumnGenerationAgent",
-    "dla": "railsim.flatland.policy_agent:deadlock_avoidance_agent",
-}
-
 
 def load(source: PathLike, seed: int = 0) -> Scenario:
     """Read a file of railsim's or Flatland's, or generate a preset such as "ladder/04" from `seed`."""
@@ -42,6 +34,15 @@ def load(source: PathLike, seed: int = 0) -> Scenario:
     scenario = read_scenario(source)
     warn_of_stranded_trains(scenario, source)
     return scenario
+
+
+def kind_of(source: PathLike) -> str:
+    """Which environment plays a preset or a file: "routing", "freight", "corridor" or "yards"."""
+    return "routing"
+
+
+def agent_names(kind: str) -> list[str]:
+    return list(AGENTS[kind])
 
 
 def load_any(source: str, seed: int) -> Scenario | Episode | Simulator:
@@ -74,9 +75,7 @@ def run(
 
 def as_agent(agent: Any) -> Agent:
     if isinstance(agent, str):
-        if agent not in AGENTS:
-            raise InputError(f"there is no agent {agent!r:.60}; the agents are {', '.join(AGENTS)}")
-        return pkgutil.resolve_name(AGENTS[agent])()
+        return as_agent(agent_named(agent, "routing"))
     if isinstance(agent, type):
         raise InputError(f"pass an agent, not its class: {agent.__name__}()")
     if isinstance(agent, Agent):

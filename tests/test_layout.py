@@ -8,7 +8,7 @@ import pytest
 import railsim
 
 ROOT = Path(__file__).parents[1]
-FRONT_DOORS = ("__init__.py", "__main__.py", "api.py", "cli", "flatland", "compare")
+FRONT_DOORS = ("__init__.py", "__main__.py", "api.py", "agents.py", "cli", "flatland", "compare")
 OUTER = ("railsim.scenarios", "railsim.solvers", "railsim.envs")
 
 

@@ -1,6 +1,6 @@
 """The `railsim` command. Each subcommand is the `command` of the module that bears its name."""
 
-import importlib
+import importlib.util
 import warnings
 from typing import Any
 
@@ -12,7 +12,11 @@ from railsim.errors import InputError
 
 __all__ = ["main"]
 
-_COMMANDS = ("run", "generate", "render", "solve")
+_COMMANDS = tuple(
+    name
+    for name in ("run", "compare", "train", "generate", "render", "solve")
+    if importlib.util.find_spec(f"railsim.cli.{name}")
+)
 _BAD_INPUT = 2
 
 

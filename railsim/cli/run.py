@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from railsim import api
+from railsim.agents import AGENTS
 from railsim.cli.options import PATH, check_outputs, rewards_named, rewards_option, seed_option
 from railsim.cli.output import json_option, note, print_json, progress_bar
 from railsim.episode import Episode
@@ -15,7 +16,9 @@ from railsim.loop import Agent, play
 
 @click.command("run")
 @click.argument("scenario", default="ladder/02")
-@click.option("--agent", default="lns", metavar="NAME", help=f"One of {', '.join(api.AGENTS)}.")
+@click.option(
+    "--agent", default="lns", metavar="NAME", help=f"One of {', '.join(api.agent_names('routing'))}."
+)
 @seed_option
 @click.option(
     "--render", type=PATH, metavar="FILE", help="Draw the episode as a .gif, or its busiest step as a .png."
@@ -76,7 +79,9 @@ def _agent(name: str, budget: float | None, run_all: bool) -> Agent:
         return api.as_agent(name)
     if name not in ("lns", "colgen"):
         raise InputError("--budget and --run-all apply only to --agent lns and colgen")
-    return pkgutil.resolve_name(api.AGENTS[name])(budget=1.0 if budget is None else budget, run_all=run_all)
+    return pkgutil.resolve_name(AGENTS["routing"][name])(
+        budget=1.0 if budget is None else budget, run_all=run_all
+    )
 
 
 def _hindsight_bound(episode: Episode, seconds: float) -> float:
