@@ -1,10 +1,12 @@
 """The agents of a comparison, in a form from which any process can make a new one for each episode."""
 
+import copy
 import importlib.machinery
 import inspect
 import io
 import os
 import pickle
+import pkgutil
 import sys
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -40,7 +42,11 @@ class Entrant:
                 return api.as_agent(agent_named(path, self.kind))
         if isinstance(self.recipe, bytes):
             return api.as_agent(pickle.loads(self.recipe))
-        return api.as_agent(agent_named(self.recipe, self.kind))
+        agent = agent_named(self.recipe, self.kind)
+        if self.owner and agent is pkgutil.resolve_name(self.recipe):
+            with suppress(Exception):  # A module's own object would carry one episode into the next.
+                agent = copy.deepcopy(agent)
+        return api.as_agent(agent)
 
 
 def entrants_of(agents: Any, kind: str) -> list[Entrant]:

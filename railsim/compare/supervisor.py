@@ -83,8 +83,8 @@ class Supervisor:
         self._stop()
 
     def _await_outcome(self, process: "subprocess.Popen[bytes]") -> Any:
-        left, silence = math.inf, 0.0
-        while left >= 0 and silence < left + _SECONDS_OF_GRACE:
+        beat, silence = Beat(math.inf), 0.0
+        while beat.left >= 0 and silence < beat.left + _SECONDS_OF_GRACE:
             try:
                 message = self._messages.get(timeout=SECONDS_BETWEEN_BEATS)
             except queue.Empty:
@@ -97,11 +97,11 @@ class Supervisor:
                 case Done(outcome):
                     return outcome
                 case Beat():
-                    left, silence = message.left, 0.0
+                    beat, silence = message, 0.0
                 case Compiling():
                     self._on_compiling()
         self._stop()
-        return OUT_OF_TIME
+        return Failure(OUT_OF_TIME, beat.stack)
 
     def _death(self, status: int) -> Failure:
         self._stop()

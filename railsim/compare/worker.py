@@ -1,23 +1,29 @@
 """A worker process. It reads pickled jobs, and writes pickled messages and outcomes."""
 
+import ctypes
 import math
 import os
 import pickle
 import queue
+import signal
 import sys
 import threading
 import time
+import traceback
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
 from numba.core import event
 
 from railsim.compare.jobs import Job, failure_from
+from railsim.compare.names import encodable
 from railsim.compare.records import Failure
 from railsim.compare.stopwatch import OutOfTime, Stopwatch
 
 SECONDS_BETWEEN_BEATS = 0.2
-OUT_OF_TIME = Failure("ran past its time limit")
+OUT_OF_TIME = "ran past its time limit"
+_SET_PARENT_DEATH_SIGNAL = 1  # for Linux's prctl
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,8 @@ class Beat:
     """The seconds that the job may still take. An agent stuck in compiled code can silence the beats."""
 
     left: float
+    stack: str = ""
+    """Where the agent is, once its time is up."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +63,9 @@ class _Reporter(event.Listener):  # type: ignore[misc]
 
     def beat(self) -> None:
         with self._lock:
-            self.send(Beat(self.stopwatch.left))
+            left = self.stopwatch.left
+            frame = sys._current_frames()[threading.main_thread().ident or 0] if left < 0 else None
+            self.send(Beat(left, encodable("".join(traceback.format_stack(frame))) if frame else ""))
 
     def keep_beating(self) -> None:
         while True:
@@ -73,6 +83,7 @@ class _Reporter(event.Listener):  # type: ignore[misc]
 
 
 def serve(requests: BinaryIO, replies: BinaryIO) -> None:
+    _die_with_parent()
     reporter, jobs = _Reporter(replies), queue.SimpleQueue[Job]()
     event.register("numba:compiler_lock", reporter.stopwatch)
     event.register("numba:compile", reporter)
@@ -82,9 +93,8 @@ def serve(requests: BinaryIO, replies: BinaryIO) -> None:
     while True:
         outcome = _outcome(jobs.get(), reporter.stopwatch)
         reporter.stopwatch.restart(math.inf)
-        for stream in (sys.stdout, sys.stderr):
-            if not stream.closed:
-                stream.flush()
+        with suppress(Exception):  # An agent may have closed or replaced it.
+            sys.stdout.flush()
         reporter.send(Done(outcome))
 
 
@@ -92,9 +102,16 @@ def _outcome(job: Job, stopwatch: Stopwatch) -> Any:
     try:
         return job.run(stopwatch)
     except OutOfTime:
-        return OUT_OF_TIME
+        return Failure(OUT_OF_TIME)
     except BaseException as error:  # An agent may even call sys.exit().
         return failure_from(error)
+
+
+def _die_with_parent() -> None:
+    """An agent that keeps Python's lock would stop `_receive` from noticing."""
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, int(signal.SIGKILL))
 
 
 def _receive(requests: BinaryIO, jobs: "queue.SimpleQueue[Job]") -> None:
