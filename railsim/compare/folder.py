@@ -93,10 +93,10 @@ class Folder:
         results: dict[Key, Result] = {}
         for key in self.keys():
             if (path := self.path / self._result_file(key)).exists():
-                results[key] = result = _read(path, _ResultFile, _RESULT_FORMAT)
+                results[key] = result = _record(path, _ResultFile, _RESULT_FORMAT)
                 if (result.scenario, result.agent, result.seed) != key:
                     raise InputError(
-                        f"{path}: holds the result of another episode; delete it to play it again"
+                        f"{path}: holds the result of another episode; delete it to have it made again"
                     )
         return results
 
@@ -104,7 +104,7 @@ class Folder:
         cases = [(scenario, seed) for scenario in self._scenarios for seed in self.settings.seeds]
         paths = {case: self.path / self._bound_file(*case) for case in cases}
         return {
-            case: _read(path, _BoundFile, _BOUND_FORMAT).bound
+            case: _record(path, _BoundFile, _BOUND_FORMAT).bound
             for case, path in paths.items()
             if path.exists()
         }
@@ -153,6 +153,13 @@ def _slugs(entries: list[Named]) -> dict[str, str]:
 def _read(path: Path, shape: type[T], format_name: str) -> T:
     with located(path):
         return document.decode(document.read_uncompressed(path), shape, format_name, VERSION)
+
+
+def _record(path: Path, shape: type[T], format_name: str) -> T:
+    try:
+        return _read(path, shape, format_name)
+    except InputError as error:
+        raise InputError(f"{error}; delete it to have it made again") from None
 
 
 def _difference(saved: Settings, asked: Settings) -> str | None:

@@ -1,8 +1,12 @@
 """What a comparison saves: its settings, and a record for each episode and each bound."""
 
+from typing import Annotated
+
 import msgspec
 
 from railsim.formats.document import Entry
+
+MOST_EPISODES = 100_000
 
 
 class Named(Entry):
@@ -12,9 +16,9 @@ class Named(Entry):
 
 class Settings(Entry, kw_only=True):
     kind: str
-    scenarios: list[Named]
-    agents: list[Named]
-    episodes: int
+    scenarios: Annotated[list[Named], msgspec.Meta(min_length=1)]
+    agents: Annotated[list[Named], msgspec.Meta(min_length=1)]
+    episodes: Annotated[int, msgspec.Meta(ge=1, le=MOST_EPISODES)]
     seed: int
     time_limit: float
     rewards: str | None

@@ -71,16 +71,15 @@ def write_page(
     losses: Sequence[Loss],
     pictures: Sequence[Picture],
 ) -> None:
-    figures = {picture.name: _figure(picture) for picture in pictures}
+    figures = defaultdict(list, {picture.name: [_figure(picture)] for picture in pictures})
+    by_scenario = [_table(tables.scenario_table(comparison))] if len(comparison.scenarios) > 1 else []
     sections = {
-        "Results": [_means(comparison), figures["scores"]],
+        "Results": [_means(comparison), *figures["scores"]],
         "Paired differences": _differences(comparison),
         "Failures": _failures(comparison, results),
         "Why agents lost": _losses(comparison, folder, losses),
-        "Scenarios": [_table(tables.scenario_table(comparison)), figures["scenarios"]]
-        if "scenarios" in figures
-        else [],
-        "Thinking time": [figures["thinking"]],
+        "Scenarios": [*by_scenario, *figures["scenarios"]],
+        "Thinking time": figures["thinking"],
         "Episodes": _episodes(comparison, folder),
         "Settings": _settings(comparison, folder),
     }

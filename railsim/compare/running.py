@@ -17,7 +17,7 @@ from railsim.compare.losses import Loss, best_rows, largest_losses
 from railsim.compare.names import printable
 from railsim.compare.parcels import Parcel
 from railsim.compare.pool import JobT, LocalPool, Pool, usable_cores
-from railsim.compare.records import Bound, Failure, Named, Result, Settings
+from railsim.compare.records import MOST_EPISODES, Bound, Failure, Named, Result, Settings
 from railsim.compare.sources import ROUTING, Source, sources_of
 from railsim.errors import InputError, InputWarning
 from railsim.files import PathLike, write_bytes
@@ -26,7 +26,7 @@ from railsim.model.values import non_negative, seed_number, whole_number
 
 Progress = Callable[[int, int], None]
 
-_MOST_EPISODES, _MOST_WORKERS, _MOST_REPLAYS = 100_000, 10_000, 1000
+_MOST_WORKERS, _MOST_REPLAYS = 10_000, 1000
 
 log = logging.getLogger("railsim.compare")
 
@@ -170,7 +170,7 @@ def _settings(
     rewards: str | None,
     hindsight: float | None,
 ) -> Settings:
-    kind, episodes = sources[0].kind, whole_number(episodes, "episodes", 1, _MOST_EPISODES)
+    kind, episodes = sources[0].kind, whole_number(episodes, "episodes", 1, MOST_EPISODES)
     whole_number(seed_number(seed) + episodes - 1, "the last episode's seed", 0, MAX_SEED)
     if non_negative(time_limit, "the time limit") == 0:
         raise InputError("the time limit must be above 0")
