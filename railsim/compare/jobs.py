@@ -8,6 +8,7 @@ import sys
 import traceback
 import warnings
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -143,11 +144,19 @@ class DrawReplay:
 
 
 def failure_from(error: BaseException) -> Failure:
-    first_line = traceback.format_exception_only(error)[-1].strip().partition("\n")[0]
-    trace = "".join(traceback.format_exception(error))
-    return Failure(
-        encodable(f"raised {first_line}"[:_LONGEST_REASON]), encodable(trace[-_LONGEST_TRACEBACK:])
-    )
+    trace = traceback.TracebackException.from_exception(error)
+    trace.stack = agents_frames(trace.stack)
+    reason = f"raised {type(error).__name__}: {trace}".partition("\n")[0].removesuffix(": ")
+    text = "".join(trace.format())
+    return Failure(encodable(reason[:_LONGEST_REASON]), encodable(text[-_LONGEST_TRACEBACK:]))
+
+
+def agents_frames(stack: traceback.StackSummary) -> traceback.StackSummary:
+    """Without the frames that lead up to the agent."""
+    ours = [
+        depth for depth, frame in enumerate(stack) if Path(frame.filename).parent == Path(__file__).parent
+    ]
+    return traceback.StackSummary(stack[max(ours, default=-1) + 1 :])
 
 
 def _make(entrant: Entrant, time_limit: float, stopwatch: Stopwatch) -> Agent:

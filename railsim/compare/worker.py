@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 
 from numba.core import event
 
-from railsim.compare.jobs import Job, failure_from
+from railsim.compare.jobs import Job, agents_frames, failure_from
 from railsim.compare.names import encodable
 from railsim.compare.records import Failure
 from railsim.compare.stopwatch import OutOfTime, Stopwatch
@@ -64,8 +64,7 @@ class _Reporter(event.Listener):  # type: ignore[misc]
     def beat(self) -> None:
         with self._lock:
             left = self.stopwatch.left
-            frame = sys._current_frames()[threading.main_thread().ident or 0] if left < 0 else None
-            self.send(Beat(left, encodable("".join(traceback.format_stack(frame))) if frame else ""))
+            self.send(Beat(left, _agents_stack() if left < 0 else ""))
 
     def keep_beating(self) -> None:
         while True:
@@ -105,6 +104,11 @@ def _outcome(job: Job, stopwatch: Stopwatch) -> Any:
         return Failure(OUT_OF_TIME)
     except BaseException as error:  # An agent may even call sys.exit().
         return failure_from(error)
+
+
+def _agents_stack() -> str:
+    frame = sys._current_frames()[threading.main_thread().ident or 0]
+    return encodable("".join(agents_frames(traceback.extract_stack(frame)).format()))
 
 
 def _die_with_parent() -> None:

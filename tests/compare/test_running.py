@@ -125,7 +125,8 @@ def is_running(process_id):
 @pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
 def test_a_killed_comparison_resumes_with_no_episode_lost_or_doubled(command, monkeypatch, stop):
     monkeypatch.setattr("railsim.compare.report.plots.pictures", lambda comparison: [])
-    line = "compare ladder/00 --agent tests.compare.agents:Diarist --episodes 5 --workers 1 --replays 0 --out out"
+    agent = "tests.compare.agents:Diarist"
+    line = f"compare ladder/00 --agent {agent} --episodes 5 --workers 1 --replays 0 --out out"
     Path("gate").touch()
     Path("trap").touch()
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
