@@ -41,7 +41,10 @@ class Entrant:
             with self.recipe.unpacked() as path:
                 return api.as_agent(agent_named(path, self.kind))
         if isinstance(self.recipe, bytes):
-            return api.as_agent(pickle.loads(self.recipe))
+            try:
+                return api.as_agent(pickle.loads(self.recipe))
+            except ImportError as error:
+                raise InputError(f"workers cannot load the agent {self.name!r:.80}: {error}") from error
         agent = agent_named(self.recipe, self.kind)
         if self.owner and agent is pkgutil.resolve_name(self.recipe):
             with suppress(Exception):  # A module's own object would carry one episode into the next.
@@ -66,18 +69,18 @@ def _entrant(name: str | None, agent: Any, kind: str) -> Entrant:
         policy = Parcel.read(text)
         return Entrant(name, kind, policy, f"policy {policy.digest}")
     if ":" in text:
-        return Entrant(name, kind, text, encodable(f"{text} {_module_digest(text.partition(':')[0])}"))
+        return Entrant(
+            name, kind, text, encodable(f"{text} {_module_digest(text.partition(':')[0])}".strip())
+        )
     if text not in api.agent_names(kind):
         agent_named(text, kind)  # Lists the known ones.
     return Entrant(name, kind, text, text)
 
 
 def _pickled(name: str, agent: Any, kind: str) -> Entrant:
-    import cloudpickle  # type: ignore[import-untyped]
-
     api.as_agent(agent)
     try:
-        recipe = cloudpickle.dumps(agent)
+        recipe = _portable_pickle(agent)
         _Fingerprinter(fingerprint := io.BytesIO()).dump(agent)
     except Exception as error:  # An object's own pickling can raise anything.
         raise InputError(
@@ -86,17 +89,32 @@ def _pickled(name: str, agent: Any, kind: str) -> Entrant:
     return Entrant(name, kind, recipe, f"object {digest_of(fingerprint.getvalue())}")
 
 
+def _portable_pickle(agent: Any) -> bytes:
+    """If workers would not find the agent's module, its code travels too."""
+    import cloudpickle  # type: ignore[import-untyped]
+
+    name = str(getattr(agent, "__module__", ""))
+    is_known = name.partition(".")[0] in ("railsim", *sys.stdlib_module_names) or _module_digest(name)
+    if is_known or name not in sys.modules or name in cloudpickle.list_registry_pickle_by_value():
+        return cloudpickle.dumps(agent)
+    cloudpickle.register_pickle_by_value(sys.modules[name])
+    try:
+        return cloudpickle.dumps(agent)
+    finally:
+        cloudpickle.unregister_pickle_by_value(sys.modules[name])
+
+
 def _module_digest(module: str) -> str:
     """Found without importing it, since a user's code runs only in workers."""
     places, file = [*sys.path, os.getcwd()], ""
     for part in module.split("."):
         spec = importlib.machinery.PathFinder.find_spec(part, places)
         if spec is None:
-            return "unknown"
+            return ""
         places, file = list(spec.submodule_search_locations or ()), spec.origin or ""
     with suppress(OSError):
         return digest_of(Path(file).read_bytes())
-    return "unknown"
+    return ""
 
 
 class _Fingerprinter(pickle.Pickler):

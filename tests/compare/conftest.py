@@ -1,4 +1,6 @@
 import json
+import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -7,6 +9,9 @@ from click.testing import CliRunner
 import railsim
 from railsim.cli import main
 from tests.browser import chromium, open_page  # noqa: F401
+
+# Workers cannot import `tests.compare`, since flatland-rl installs a `tests` package of its own.
+sys.path.append(str(Path(__file__).parent / "importable"))
 
 
 @pytest.fixture
@@ -23,7 +28,7 @@ def played(tmp_path_factory):
     storm.save(home / "storm.json")
     scenarios, agents = (
         ["ladder/00", str(home / "storm.json")],
-        ["greedy", "lns", "tests.compare.agents:gambler"],
+        ["greedy", "lns", "odd_agents:gambler"],
     )
     options = ["--episodes=3", "--seed=7", "--workers=1", "--hindsight=0.02", "--replays=1", "--json"]
     line = ["compare", *scenarios, *(f"--agent={name}" for name in agents), *options, f"--out={home / 'out'}"]

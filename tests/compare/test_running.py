@@ -9,17 +9,21 @@ import time
 from pathlib import Path
 
 import numpy as np
+import odd_agents
 import pytest
 
 import railsim
 import railsim.compare.running
 from railsim.baselines import GreedyAgent
 from railsim.compare import Comparison
-from tests.compare.agents import gambler
 
 ROOT = Path(__file__).parents[2]
 SAMPLE = ROOT / "tests" / "formats" / "version_1" / "comparison"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and the C library")
+
+
+class OutOfReach(GreedyAgent):
+    """No worker could import this module."""
 
 
 def csv_rows(folder):
@@ -53,16 +57,9 @@ def test_the_json_holds_the_means_of_the_rows_and_what_repeats_them(played):
     assert summary == json.loads(json.dumps(Comparison.load(played.out).summary()))
 
 
-def test_objects_and_functions_play_as_they_do_by_name_whatever_their_worker_did_before(played):
-    greedy = GreedyAgent()
-
-    def by_closure(view):
-        if not view.time:
-            greedy.reset(view, 0)
-        return greedy.act(view)
-
+def test_objects_play_as_they_do_by_name_whatever_their_worker_did_before(played):
     scenarios = {played.scenarios[1]: railsim.load(played.scenarios[1])}
-    agents = {played.agents[2]: gambler, "greedy": by_closure}
+    agents = {played.agents[2]: odd_agents.gambler, "greedy": OutOfReach()}
     comparison = railsim.compare(scenarios, agents, episodes=1, seed=9, workers=2)
     before = {(row.scenario, row.agent, row.seed): row for row in Comparison.load(played.out).rows}
     assert len(comparison.rows) == 2
@@ -86,7 +83,7 @@ def test_an_agent_that_misbehaves_loses_only_that_episode(command, monkeypatch, 
     monkeypatch.setenv("COMPILING_SECONDS", "2.5")
     monkeypatch.setattr("railsim.compare.supervisor._SECONDS_OF_GRACE", 1.0)
     monkeypatch.setattr("railsim.compare.report.plots.pictures", lambda comparison: [])
-    agents = "--agent greedy --agent tests.compare.agents:Troublemaker"
+    agents = "--agent greedy --agent odd_agents:Troublemaker"
     result = command(
         f"compare ladder/00 {agents} --episodes 7 --time-limit 2 --workers 1 --replays 0 --out out --json"
     )
@@ -125,11 +122,13 @@ def is_running(process_id):
 @pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
 def test_a_killed_comparison_resumes_with_no_episode_lost_or_doubled(command, monkeypatch, stop):
     monkeypatch.setattr("railsim.compare.report.plots.pictures", lambda comparison: [])
-    agent = "tests.compare.agents:Diarist"
+    agent = "odd_agents:Diarist"
     line = f"compare ladder/00 --agent {agent} --episodes 5 --workers 1 --replays 0 --out out"
     Path("gate").touch()
     Path("trap").touch()
-    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    environment = os.environ | {
+        "PYTHONPATH": os.pathsep.join([str(ROOT), str(Path(odd_agents.__file__).parent)])
+    }
     with subprocess.Popen(
         [sys.executable, "-m", "railsim", *line.split()], env=environment, stderr=subprocess.PIPE
     ) as first:
