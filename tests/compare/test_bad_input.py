@@ -38,7 +38,7 @@ ROOT = Path(__file__).parents[2]
         ("ladder/00 --agent lns --workers 0", "workers must be from 1"),
         ("ladder/00 --agent lns --time-limit 0", "the time limit must be above 0"),
         ("ladder/00 --agent lns --time-limit nan", "the time limit must be a number"),
-        ("ladder/00 --agent lns --hindsight=-1", "hindsight must be a number"),
+        ("ladder/00 --agent lns --hindsight nan", "hindsight must be a number"),
     ],
 )
 def test_bad_input_is_named_before_any_work(command, line, cause):
