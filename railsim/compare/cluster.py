@@ -7,12 +7,14 @@ import functools
 import itertools
 import logging
 import os
+import socket
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from typing import Any
 from unittest import mock
+from urllib.parse import urlsplit
 
 from railsim.compare.jobs import Job
 from railsim.compare.pool import JobT
@@ -21,7 +23,9 @@ from railsim.compare.supervisor import Supervisor, module_path
 from railsim.errors import InputError, MissingExtra
 
 _RETRIES = 3  # of a job whose machine was lost
-_MOST_PENDING = 10_000
+_MOST_PENDING, _SECONDS_TO_CONNECT = 10_000, 10
+# Ray would pass the workers' output on to standard output, which is for results.
+_QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 _PRIVATE = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # On any system, this keeps Ray on loopback.
@@ -38,7 +42,8 @@ class RayPool:
         self._pending: dict[Any, Any] = {}
         if not ("ray" in sys.modules and sys.modules["ray"].is_initialized()):
             address = os.environ.get("RAY_ADDRESS")
-            self._cleanup.enter_context(_joined(address) if address else local_instance(workers))
+            is_local = address in (None, "", "local")
+            self._cleanup.enter_context(local_instance(workers) if is_local else _joined(str(address)))
         import ray
 
         self._ray, self._module_path = ray, module_path()
@@ -93,9 +98,12 @@ def local_instance(cores: int | None) -> Iterator[None]:
 
 @contextmanager
 def _joined(address: str) -> Iterator[None]:
-    import ray
-
     try:
+        place = urlsplit(address if "://" in address else f"//{address}")
+        if place.port:  # Ray itself would keep trying for minutes.
+            socket.create_connection((place.hostname, place.port), _SECONDS_TO_CONNECT).close()
+        import ray
+
         ray.init(address, **_QUIET)
     except (OSError, ValueError) as error:
         raise InputError(f"RAY_ADDRESS is {address!r:.80}, where no Ray cluster answers: {error}") from None
@@ -103,10 +111,6 @@ def _joined(address: str) -> Iterator[None]:
         yield
     finally:
         ray.shutdown()
-
-
-# Ray would pass the workers' output on to standard output, which is for results.
-_QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 
 
 def _run_supervised(job: Job, drivers_path: list[str]) -> Any:

@@ -103,7 +103,7 @@ def _by_scenario(comparison: Comparison) -> Figure:
                 axes,
                 comparison,
                 agent,
-                Estimate(column + shift, None),
+                column + shift,
                 comparison.mean(agent, "score", scenario),
             )
     slanted = sum(len(_label(name)) + 2 for name in scenarios) > 80
@@ -126,7 +126,7 @@ def _thinking(comparison: Comparison) -> Figure:
     axes = figure.subplots()
     for agent in comparison.ranking:
         if (seconds := comparison.mean(agent, "seconds")) and seconds.mean > 0:
-            _point(axes, comparison, agent, Estimate(seconds.mean, None), comparison.mean(agent))
+            _point(axes, comparison, agent, seconds.mean, comparison.mean(agent))
             axes.set_xscale("log")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter("")
@@ -139,10 +139,10 @@ def _thinking(comparison: Comparison) -> Figure:
     return figure
 
 
-def _point(axes: Axes, comparison: Comparison, agent: str, x: Estimate, y: Estimate | None) -> None:
+def _point(axes: Axes, comparison: Comparison, agent: str, x: float, y: Estimate | None) -> None:
     if y:
         colour, marker = _colour(comparison, agent), _marker(comparison, agent)
-        axes.errorbar(x.mean, y.mean, yerr=y.margin, marker=marker, color=colour, markersize=5.5, capsize=2)
+        axes.errorbar(x, y.mean, yerr=y.margin, marker=marker, color=colour, markersize=5.5, capsize=2)
 
 
 def _legend(axes: Axes, comparison: Comparison) -> None:

@@ -173,7 +173,7 @@ def _losses(comparison: Comparison, folder: Folder, losses: Sequence[Loss]) -> l
         rows.append(
             [row.agent, row.scenario, link, *rival[:2], str(row.seed), figures.number(row.score), rival[2]]
         )
-    header = ["Agent", "Scenario", "Watch", "Lost to", "Most of all by", "Seed", "Score", "Winner's score"]
+    header = ["Agent", "Scenario", "Watch", "Lost to", "Mainly by", "Seed", "Score", "Winner's score"]
     note = "For each agent, the episodes in which it was furthest behind the best."
     shown = [Table("Largest losses", header, rows, note, names=5), tables.reward_table(comparison)]
     return [_table(table, titled=True) for table in shown if table.rows]
@@ -224,7 +224,11 @@ def _settings(comparison: Comparison, folder: Folder) -> list[Html]:
         rows.append(["Hindsight", f"the work of about {settings.hindsight:g} s for each bound"])
     for what, entries in (("Agent", settings.agents), ("Scenario", settings.scenarios)):
         rows += [
-            [what, each.name + ("" if each.identity == each.name else f" ({each.identity})")]
+            [
+                what,
+                each.name
+                + ("" if each.identity == each.name else f" ({each.identity.removeprefix(each.name + ' ')})"),
+            ]
             for each in entries
         ]
     rows += [[name, ", ".join(versions)] for name, versions in comparison.versions.items()]

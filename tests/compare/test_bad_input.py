@@ -1,5 +1,6 @@
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import threading
@@ -62,6 +63,16 @@ def test_a_users_own_files_are_left_alone(command, out, cause):
 def test_a_missing_ray_says_how_to_install_it(command, monkeypatch):
     monkeypatch.setattr("railsim.compare.cluster.find_spec", lambda name: None)
     assert 'pip install ".[ray]"' in command("compare ladder/00 --agent idle --ray").stderr
+
+
+def test_a_ray_address_at_which_nothing_listens_is_named(command, monkeypatch):
+    pytest.importorskip("ray")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("RAY_ADDRESS", f"127.0.0.1:{deaf.getsockname()[1]}")
+        result = command("compare ladder/00 --agent idle --ray")
+    assert result.exit_code == 2
+    assert "where no Ray cluster answers" in result.stderr
 
 
 @pytest.mark.parametrize(
