@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from railsim.errors import InputError, InputWarning
     from railsim.loop import Agent
     from railsim.model.codes import Action, TrainState
-    from railsim.model.rules import Breakdowns, Rewards
+    from railsim.model.rules import Breakdowns, Closures, Rewards
     from railsim.model.scenario import Scenario
     from railsim.model.track import Track
     from railsim.model.train import Stop, Train
@@ -29,6 +29,7 @@ __all__ = [
     "Agent",
     "Batch",
     "Breakdowns",
+    "Closures",
     "Episode",
     "InputError",
     "InputWarning",
@@ -52,7 +53,7 @@ _HOMES = {
     "errors": ("InputError", "InputWarning"),
     "loop": ("Agent",),
     "model.codes": ("Action", "TrainState"),
-    "model.rules": ("Breakdowns", "Rewards"),
+    "model.rules": ("Breakdowns", "Closures", "Rewards"),
     "model.scenario": ("Scenario",),
     "model.track": ("Track",),
     "model.train": ("Stop", "Train"),

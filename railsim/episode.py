@@ -1,10 +1,10 @@
 """The record of an episode, from which it replays without any random draw."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 from railsim.errors import InputError
 from railsim.files import PathLike
 from railsim.model.codes import MOVING
+from railsim.model.places import Cell
 from railsim.model.scenario import Scenario
+from railsim.model.train import Stop
+from railsim.planning_log import PlanningLog
 from railsim.sim.simulator import Simulator, View
 
 
@@ -24,6 +27,28 @@ class Breakdown:
     train: int
     steps: int
     departure_delay: bool = False
+
+
+@dataclass(frozen=True)
+class Closure:
+    """No train can enter these cells for `steps` steps, of which `step` is the first."""
+
+    step: int
+    cells: tuple[Cell, ...]
+    steps: int
+    announced: bool = True
+
+
+@dataclass(frozen=True)
+class StopChange:
+    """Before `step`, all of a train's stops were replaced by these."""
+
+    step: int
+    train: int
+    stops: tuple[Stop, ...]
+
+
+Happening = TypeVar("Happening", Breakdown, Closure, StopChange)
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -53,13 +78,20 @@ class Plan:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Episode:
-    """What happened. All results follow from the scenario, the actions and the events."""
+    """What happened. The trains' results follow from the scenario, the actions, the events and the closures.
+
+    A train that was added on the way is in the scenario from the start, and waits until its time.
+    """
 
     scenario: Scenario
     actions: NDArray[np.uint8]
     """(steps, trains)."""
     events: tuple[Breakdown, ...] = ()
+    closures: tuple[Closure, ...] = ()
+    stop_changes: tuple[StopChange, ...] = ()
     plans: tuple[Plan, ...] = ()
+    planning: PlanningLog | None = None
+    """Only an episode of a planning environment has this."""
     agent: str = ""
     seed: int = 0
     replans: int = 0
@@ -69,21 +101,32 @@ class Episode:
 
     def replay(self) -> Iterator[View]:
         """One view that moves on: before the first step, and after each."""
-        simulator = Simulator(self.scenario.replace(breakdowns=None, departure_delays=None))
+        simulator = Simulator(self.scenario.replace(breakdowns=None, departure_delays=None, closures=None))
         view = simulator.view()
-        events_by_step = defaultdict(list)
-        for event in self.events:
-            events_by_step[event.step].append(event)
-        yield view
+        events, closures, changes = (
+            _by_step(self.events),
+            _by_step(self.closures),
+            _by_step(self.stop_changes),
+        )
+
+        def announce(step: int) -> View:
+            """Unlike a breakdown, these are known before the step's actions are chosen."""
+            for closure in closures.get(step, ()):
+                simulator.close(closure.cells, closure.steps, announced=closure.announced)
+            for change in changes.get(step, ()):
+                simulator.set_stops(change.train, change.stops)
+            return view
+
+        yield announce(1)
         for step, actions in enumerate(self.actions, start=1):
             if simulator.done:
                 raise InputError(
                     f"the episode ends at step {step - 1}, but has {self.steps} steps of actions"
                 )
-            for event in events_by_step.get(step, ()):
+            for event in events.get(step, ()):
                 simulator.break_down(event.train, event.steps)
             simulator.step(actions)
-            yield view
+            yield announce(step + 1)
         if not simulator.done:
             raise InputError(f"the actions end at step {self.steps}, before the episode does")
 
@@ -99,13 +142,16 @@ class Episode:
 
     @property
     def score(self) -> float:
-        """From 0 to 1: 1 + mean reward / horizon, where no train counts below minus the horizon."""
-        return self.end.score
+        """From 0 to 1: 1 + mean reward / horizon, where no train counts below minus the horizon.
+
+        In a planning environment it is the total reward.
+        """
+        return self.planning.score if self.planning else self.end.score
 
     @property
     def arrived(self) -> float:
-        """The share of trains that reached their target."""
-        return float(np.mean(self.end.arrival_times >= 0))
+        """The share of trains that reached their target; in a planning environment, of cars or passengers."""
+        return self.planning.served if self.planning else float(np.mean(self.end.arrival_times >= 0))
 
     @property
     def on_time(self) -> float:
@@ -122,17 +168,19 @@ class Episode:
 
     @property
     def breakdowns(self) -> int:
-        """Departure delays included."""
-        return len(self.events)
+        """Departure delays included; in a planning environment, disruptions of every kind."""
+        return self.planning.disruptions if self.planning else len(self.events)
 
     def summary(self) -> dict[str, Any]:
         """The figures that `railsim run --json` prints."""
         named = ("agent", "seed", "steps", "score", "arrived", "on_time", "cancelled", "deadlocked")
+        terms = {term: float(rewards.sum()) for term, rewards in self.end.reward_terms.items()}
         return {
             "scenario": self.scenario.name,
             "trains": len(self.scenario.trains),
             **{name: getattr(self, name) for name in (*named, "breakdowns", "replans", "seconds")},
-            "rewards": {term: float(rewards.sum()) for term, rewards in self.end.reward_terms.items()},
+            "closures": len(self.closures),
+            "rewards": dict(self.planning.terms) if self.planning else terms,
         }
 
     def save(self, path: PathLike) -> None:
@@ -149,12 +197,20 @@ class Episode:
 
     def __eq__(self, other: object) -> bool:
         """Whether the same happened, whoever acted and however long it took."""
+        parts = ("scenario", "events", "closures", "stop_changes", "plans", "planning")
         return (
             isinstance(other, Episode)
-            and (self.scenario, self.events, self.plans) == (other.scenario, other.events, other.plans)
+            and all(getattr(self, part) == getattr(other, part) for part in parts)
             and np.array_equal(self.actions, other.actions)
         )
 
     def __repr__(self) -> str:
         result = f"score {self.score:.3f}, {self.arrived:.0%} arrived"
         return f"<Episode of {self.agent!r} on {self.scenario.name!r}: {result}>"
+
+
+def _by_step(happenings: Iterable[Happening]) -> dict[int, list[Happening]]:
+    grouped = defaultdict(list)
+    for happening in happenings:
+        grouped[happening.step].append(happening)
+    return grouped

@@ -8,9 +8,10 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from railsim.episode import Breakdown, Episode, Plan, Route
+from railsim.episode import Breakdown, Closure, Episode, Plan, Route
 from railsim.model.scenario import Scenario
 from railsim.model.values import seed_number
+from railsim.sim.closures import closed_cells
 from railsim.sim.simulator import Simulator, View, state_of
 
 ProgressCallback = Callable[[int, int], None]
@@ -62,6 +63,28 @@ class BreakdownWatch:
         ]
 
 
+class ClosureWatch:
+    """Tells which random closures begin after the step just taken."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        self._state = state_of(simulator)
+        self._next = self._state.episodes["next_closure"].item()
+        self._known_until: dict[tuple[int, int], int] = {}
+
+    def new_closures(self) -> list[Closure]:
+        now = self._state.episodes["now"].item()
+        if now < self._next:
+            return []
+        self._next, known = self._state.episodes["next_closure"].item(), self._known_until
+        closed = closed_cells(self._state)
+        self._known_until = {cell: now + steps for cell, (steps, _) in closed.items()}
+        return [
+            Closure(now + 1, (cell,), steps, announced)
+            for cell, (steps, announced) in closed.items()
+            if known.get(cell) != now + steps
+        ]
+
+
 def play(
     scenario: Scenario,
     agent: Agent,
@@ -71,10 +94,11 @@ def play(
     progress: ProgressCallback | None,
 ) -> Episode:
     simulator = Simulator(scenario, seed)
-    view, watch = simulator.view(), BreakdownWatch(simulator)
+    view, watch, closure_watch = simulator.view(), BreakdownWatch(simulator), ClosureWatch(simulator)
     revised_routes = agent.revised_routes if keep_plans and isinstance(agent, Planner) else dict
     actions = bytearray()
     events: list[Breakdown] = []
+    closures: list[Closure] = []
     plans: list[Plan] = []
     began = time.perf_counter()
     agent.reset(view, agent_seed(seed))
@@ -88,12 +112,14 @@ def play(
         simulator.step(chosen)
         actions += np.asarray(chosen).astype(np.uint8).tobytes()
         events += watch.new_events()
+        closures += closure_watch.new_closures()
         if progress:
             progress(simulator.time, scenario.horizon)
     return Episode(
         scenario=scenario,
         actions=np.frombuffer(bytes(actions), np.uint8).reshape(simulator.time, -1),
         events=tuple(events),
+        closures=tuple(closures),
         plans=tuple(plans),
         agent=name,
         seed=seed_number(seed),

@@ -16,6 +16,7 @@ from flatland.envs.rewards import DefaultRewards
 from flatland.envs.step_utils.speed_counter import SpeedCounter
 from flatland.envs.timetable_utils import Line, Timetable
 
+from railsim.errors import InputError
 from railsim.flatland.from_env import REWARD_WEIGHTS
 from railsim.model.limits import MAX_TIME
 from railsim.model.places import Place
@@ -27,7 +28,9 @@ from railsim.sim.simulator import check_scenario
 
 def to_rail_env(scenario: Scenario, seed: int = 0, obs_builder: Any = None) -> RailEnv:
     """A RailEnv that has been reset. It draws breakdowns of its own, and by default observes nothing."""
-    env = _ScenarioEnv(check_scenario(scenario), obs_builder or DummyObservationBuilder())
+    if check_scenario(scenario).closures:
+        raise InputError("Flatland has no closures; pass scenario.replace(closures=None)")
+    env = _ScenarioEnv(scenario, obs_builder or DummyObservationBuilder())
     env.reset(random_seed=seed)
     return env
 

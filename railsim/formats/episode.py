@@ -8,16 +8,28 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from railsim.episode import Breakdown, Episode, Plan, Route
+from railsim.episode import Breakdown, Closure, Episode, Plan, Route, StopChange
 from railsim.errors import InputError, InputWarning, located
 from railsim.files import PathLike
 from railsim.formats import document
 from railsim.formats.document import Entry
-from railsim.formats.scenario import PlaceEntry, ScenarioEntry, from_entry, place_entry, to_entry
+from railsim.formats.scenario import (
+    PlaceEntry,
+    ScenarioEntry,
+    StopEntry,
+    from_entry,
+    place_entry,
+    stop_entry,
+    stop_from,
+    to_entry,
+)
 from railsim.model.codes import ACTION_COUNT
 from railsim.model.limits import MAX_TIME
 from railsim.model.places import COLUMN_STEP, HEADING_LETTERS, ROW_STEP, Place, as_place
+from railsim.model.scenario import Scenario
 from railsim.model.values import whole_number
+from railsim.planning_log import PlanningLog
+from railsim.sim.closures import rail_cells
 
 FORMAT, VERSION = "railsim-episode", 1
 
@@ -41,6 +53,19 @@ class _DepartureDelay(_BreakdownEntry, tag="departure_delay"):
     pass
 
 
+class _Closure(Entry):
+    step: _Steps
+    cells: list[tuple[int, int]]
+    steps: _Steps
+    announced: bool = True
+
+
+class _StopChange(Entry):
+    step: _Steps
+    train: int
+    stops: list[StopEntry]
+
+
 class _RouteEntry(Entry):
     train: int
     start: PlaceEntry | None = None
@@ -53,7 +78,7 @@ class _PlanEntry(Entry):
     routes: list[_RouteEntry]
 
 
-class _EpisodeEntry(Entry):
+class _EpisodeEntry(Entry, kw_only=True):
     agent: str
     seed: int
     score: float
@@ -61,11 +86,14 @@ class _EpisodeEntry(Entry):
     seconds: float
     scenario: ScenarioEntry
     events: list[_Breakdown | _DepartureDelay]
+    closures: list[_Closure] = msgspec.field(default_factory=list)
+    stop_changes: list[_StopChange] = msgspec.field(default_factory=list)
     actions: list[str]
     plans: list[_PlanEntry]
+    planning: PlanningLog | None = None
 
 
-class _EpisodeFile(_EpisodeEntry):
+class _EpisodeFile(_EpisodeEntry, kw_only=True):
     format: str
     version: int
 
@@ -82,6 +110,15 @@ def save_episode(episode: Episode, path: PathLike) -> None:
             (_DepartureDelay if event.departure_delay else _Breakdown)(event.step, event.train, event.steps)
             for event in episode.events
         ],
+        closures=[
+            _Closure(closure.step, list(closure.cells), closure.steps, closure.announced)
+            for closure in episode.closures
+        ],
+        stop_changes=[
+            _StopChange(change.step, change.train, [stop_entry(stop) for stop in change.stops])
+            for change in episode.stop_changes
+        ],
+        planning=episode.planning,
         actions=[row.tobytes().decode() for row in episode.actions + np.uint8(ord("0"))],
         plans=[
             _PlanEntry(plan.step, [_route_entry(train, route) for train, route in plan.routes.items()])
@@ -104,12 +141,16 @@ def decode_episode(data: bytes, source: object) -> Episode:
         scenario=scenario,
         actions=_actions(entry.actions, trains),
         events=tuple(_event(number, event, trains, steps) for number, event in enumerate(entry.events)),
+        closures=tuple(_closure(*closure, scenario, steps) for closure in enumerate(entry.closures)),
+        stop_changes=tuple(_stop_change(*change, trains, steps) for change in enumerate(entry.stop_changes)),
+        planning=entry.planning,
         plans=tuple(_plan(number, plan, trains) for number, plan in enumerate(entry.plans)),
         agent=entry.agent,
         seed=entry.seed,
         replans=entry.replans,
         seconds=entry.seconds,
     )
+    _ = episode.end  # Replaying finds any fault in the record now, while the file can be named.
     if not math.isclose(episode.score, entry.score, abs_tol=1e-9):
         message = f"{source}: records a score of {entry.score}, but replays to {episode.score}"
         warnings.warn(message, InputWarning, stacklevel=4)
@@ -130,6 +171,21 @@ def _event(number: int, entry: _BreakdownEntry, trains: int, steps: int) -> Brea
             whole_number(entry.train, "train", 0, trains - 1),
         )
     return Breakdown(step, train, entry.steps, isinstance(entry, _DepartureDelay))
+
+
+def _closure(number: int, entry: _Closure, scenario: Scenario, steps: int) -> Closure:
+    with located(f"closure {number}"):
+        step = whole_number(entry.step, "step", 1, steps)
+        return Closure(step, rail_cells(scenario.track, entry.cells), entry.steps, entry.announced)
+
+
+def _stop_change(number: int, entry: _StopChange, trains: int, steps: int) -> StopChange:
+    with located(f"stop change {number}"):
+        step, train = (
+            whole_number(entry.step, "step", 1, steps),
+            whole_number(entry.train, "train", 0, trains - 1),
+        )
+        return StopChange(step, train, tuple(map(stop_from, entry.stops)))
 
 
 def _route_entry(train: int, route: Route) -> _RouteEntry:

@@ -10,7 +10,7 @@ from railsim.files import PathLike
 from railsim.formats import document
 from railsim.formats.document import Entry
 from railsim.model.places import HEADING_LETTERS, Place
-from railsim.model.rules import Breakdowns, Rewards
+from railsim.model.rules import Breakdowns, Closures, Rewards
 from railsim.model.scenario import Scenario, check_train_count
 from railsim.model.track import Track
 from railsim.model.train import Stop, Train
@@ -52,6 +52,13 @@ class BreakdownsEntry(Entry):
     first_step: int = 0
 
 
+class ClosuresEntry(Entry):
+    rate: float
+    min_duration: int
+    max_duration: int
+    announced: bool = True
+
+
 class ScenarioEntry(Entry, kw_only=True):
     name: str = ""
     horizon: int | None = None
@@ -59,6 +66,7 @@ class ScenarioEntry(Entry, kw_only=True):
     braking: FractionEntry = "1"
     breakdowns: BreakdownsEntry | None = None
     departure_delays: BreakdownsEntry | None = None
+    closures: ClosuresEntry | None = None
     rewards: dict[str, float] = msgspec.field(default_factory=dict)
     trains: list[TrainEntry]
     track: TrackEntry
@@ -81,6 +89,15 @@ def place_entry(place: Place) -> PlaceEntry:
     return [place.row, place.column, *([] if place.heading is None else [HEADING_LETTERS[place.heading]])]
 
 
+def stop_entry(stop: Stop) -> StopEntry:
+    platforms: PlacesEntry = [place_entry(place) for place in stop.platforms]
+    return StopEntry(platforms, stop.latest_arrival, stop.earliest_departure)
+
+
+def stop_from(entry: StopEntry) -> Stop:
+    return Stop(**msgspec.structs.asdict(entry))
+
+
 def to_entry(scenario: Scenario) -> ScenarioEntry:
     track = scenario.track
     return ScenarioEntry(
@@ -90,6 +107,7 @@ def to_entry(scenario: Scenario) -> ScenarioEntry:
         braking=str(scenario.braking),
         breakdowns=_breakdowns_entry(scenario.breakdowns),
         departure_delays=_breakdowns_entry(scenario.departure_delays),
+        closures=ClosuresEntry(**asdict(scenario.closures)) if scenario.closures else None,
         rewards=asdict(scenario.rewards),
         trains=[_train_entry(train) for train in scenario.trains],
         track=TrackEntry(track.grid.tolist(), sorted(track.level_free), sorted(track.open_ends)),
@@ -104,6 +122,7 @@ def from_entry(entry: ScenarioEntry) -> Scenario:
         horizon=entry.horizon,
         breakdowns=_breakdowns(entry.breakdowns, "breakdowns"),
         departure_delays=_breakdowns(entry.departure_delays, "departure_delays"),
+        closures=_closures(entry.closures),
         rewards=_rewards(entry.rewards),
         acceleration=entry.acceleration,
         braking=entry.braking,
@@ -118,12 +137,7 @@ def _train_entry(train: Train) -> TrainEntry:
         speed=str(train.speed),
         earliest_departure=train.earliest_departure,
         latest_arrival=train.latest_arrival,
-        stops=[
-            StopEntry(
-                [place_entry(place) for place in stop.platforms], stop.latest_arrival, stop.earliest_departure
-            )
-            for stop in train.stops
-        ],
+        stops=[stop_entry(stop) for stop in train.stops],
         entry_speed=None if train.entry_speed is None else str(train.entry_speed),
         name=train.name,
     )
@@ -131,7 +145,7 @@ def _train_entry(train: Train) -> TrainEntry:
 
 def _train(number: int, entry: TrainEntry) -> Train:
     with located(f"train {number}"):
-        stops = [Stop(**msgspec.structs.asdict(stop)) for stop in entry.stops]
+        stops = [stop_from(stop) for stop in entry.stops]
         values: dict[str, Any] = msgspec.structs.asdict(entry) | {"stops": stops}
         return Train(**values)
 
@@ -143,6 +157,11 @@ def _breakdowns_entry(breakdowns: Breakdowns | None) -> BreakdownsEntry | None:
 def _breakdowns(entry: BreakdownsEntry | None, name: str) -> Breakdowns | None:
     with located(name):
         return None if entry is None else Breakdowns(**msgspec.structs.asdict(entry))
+
+
+def _closures(entry: ClosuresEntry | None) -> Closures | None:
+    with located("closures"):
+        return None if entry is None else Closures(**msgspec.structs.asdict(entry))
 
 
 def _rewards(weights: dict[str, float]) -> Rewards:

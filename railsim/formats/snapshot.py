@@ -14,9 +14,11 @@ from railsim.formats.document import Entry
 from railsim.formats.scenario import PlaceEntry, ScenarioEntry, from_entry, place_entry, to_entry
 from railsim.graphs.network import NO_NODE, Network, network_of
 from railsim.model.codes import TrainState
+from railsim.model.limits import MAX_TIME
 from railsim.model.places import Place, as_place
 from railsim.model.scenario import Scenario
-from railsim.model.values import exact_fraction, seed_number, whole_number
+from railsim.model.values import exact_fraction, or_default, seed_number, whole_number
+from railsim.sim import closures
 from railsim.sim.impose import TrainStatus, impose
 from railsim.sim.setup import first_state, put
 from railsim.sim.state import NEVER, REWARD_TERMS, TARGET, State, empty_state
@@ -47,14 +49,22 @@ class _TrainNow(Entry):
     rewards: dict[str, Annotated[float, msgspec.Meta(le=0)]]
 
 
-class _Snapshot(Entry):
+class _ClosedCell(Entry):
+    cell: tuple[int, int]
+    steps: Annotated[int, msgspec.Meta(ge=0, le=MAX_TIME)]
+    announced: bool = True
+
+
+class _Snapshot(Entry, kw_only=True):
     time: int
     seed: int
+    closed: list[_ClosedCell] = msgspec.field(default_factory=list)
+    next_closure: int | None = None
     trains: list[_TrainNow]
     scenario: ScenarioEntry
 
 
-class _SnapshotFile(_Snapshot):
+class _SnapshotFile(_Snapshot, kw_only=True):
     format: str
     version: int
 
@@ -62,7 +72,16 @@ class _SnapshotFile(_Snapshot):
 def save_snapshot(scenario: Scenario, state: State, path: PathLike) -> None:
     network, episode = network_of(scenario.track), state.episodes[0]
     trains = [_describe(state, network, number) for number in range(len(scenario.trains))]
-    snapshot = _Snapshot(int(episode["now"]), int(episode["seed"]), trains, to_entry(scenario))
+    snapshot = _Snapshot(
+        time=int(episode["now"]),
+        seed=int(episode["seed"]),
+        closed=[_ClosedCell(cell, *end) for cell, end in closures.closed_cells(state).items()],
+        next_closure=int(episode["next_closure"])
+        if episode["now"] < episode["next_closure"] < NEVER
+        else None,
+        trains=trains,
+        scenario=to_entry(scenario),
+    )
     document.write(path, FORMAT, VERSION, snapshot)
 
 
@@ -78,7 +97,17 @@ def load_snapshot(path: PathLike) -> tuple[Scenario, State]:
         for number, train in enumerate(saved.trains):
             with located(f"train {number}"):
                 _restore_history(state, network, number, train, saved.time)
+        _restore_closures(state, scenario, saved)
     return scenario, state
+
+
+def _restore_closures(state: State, scenario: Scenario, saved: _Snapshot) -> None:
+    if scenario.closures:
+        due = or_default(saved.next_closure, NEVER)
+        state.episodes["next_closure"] = whole_number(due, "next_closure", saved.time + 1, NEVER)
+    for closed in saved.closed:
+        resources = closures.resources_at(scenario.track, closures.rail_cells(scenario.track, closed.cell))
+        closures.close(state, resources, closed.steps, closed.announced)
 
 
 def _platforms_of(state: State, number: int) -> NDArray:

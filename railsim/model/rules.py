@@ -1,4 +1,4 @@
-"""The parameters of breakdowns and rewards."""
+"""The parameters of breakdowns, closures and rewards."""
 
 from dataclasses import dataclass, fields
 
@@ -27,6 +27,30 @@ class Breakdowns:
             min_duration=shortest,
             max_duration=whole_number(self.max_duration, "max_duration", shortest, MAX_TIME),
             first_step=whole_number(self.first_step, "first_step", 0, MAX_TIME),
+        )
+
+
+@dataclass(frozen=True)
+class Closures:
+    """After each step, with probability 1 - exp(-rate), one random cell of the map is closed.
+
+    No train can enter it for a number of steps drawn evenly from `min_duration` to `max_duration`.
+    Unless it is `announced`, agents see that the cell is closed but not for how long.
+    """
+
+    rate: float
+    min_duration: int = 20
+    max_duration: int = 100
+    announced: bool = True
+
+    def __post_init__(self) -> None:
+        shortest = whole_number(self.min_duration, "min_duration", 1, MAX_TIME)
+        store(
+            self,
+            rate=non_negative(self.rate, "the rate"),
+            min_duration=shortest,
+            max_duration=whole_number(self.max_duration, "max_duration", shortest, MAX_TIME),
+            announced=bool(self.announced),
         )
 
 

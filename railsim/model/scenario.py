@@ -1,5 +1,6 @@
 """Everything that sets up an episode."""
 
+import copy
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -9,7 +10,7 @@ from typing import Any
 from railsim.errors import InputError
 from railsim.files import PathLike
 from railsim.model.limits import MAX_HORIZON, MAX_SPEED_DENOMINATOR, MAX_TRAINS
-from railsim.model.rules import Breakdowns, Rewards
+from railsim.model.rules import Breakdowns, Closures, Rewards
 from railsim.model.track import Track
 from railsim.model.train import Train
 from railsim.model.values import FractionLike, exact_fraction, store, whole_number
@@ -31,6 +32,7 @@ class Scenario:
     horizon: int
     breakdowns: Breakdowns | None
     departure_delays: Breakdowns | None
+    closures: Closures | None
     rewards: Rewards
     acceleration: Fraction
     braking: Fraction
@@ -44,16 +46,14 @@ class Scenario:
         horizon: int | None = None,
         breakdowns: Breakdowns | None = None,
         departure_delays: Breakdowns | None = None,
+        closures: Closures | None = None,
         rewards: Rewards = _DEFAULT_REWARDS,
         acceleration: FractionLike = _INSTANT,
         braking: FractionLike = _INSTANT,
         name: str = "",
     ) -> None:
         store(self, track=track if isinstance(track, Track) else Track(track), trains=tuple(trains))
-        check_train_count(len(self.trains))
-        for number, train in enumerate(self.trains):
-            if fault := _fault_of(train, self.track):
-                raise InputError(f"train {number}: {fault}")
+        _check_trains(self, 0)
         if horizon is None:
             horizon = min(MAX_HORIZON, 8 * (self.track.height + self.track.width) + 4 * len(self.trains))
         if not isinstance(rewards, Rewards):
@@ -61,8 +61,9 @@ class Scenario:
         store(
             self,
             horizon=whole_number(horizon, "the horizon", 1, MAX_HORIZON),
-            breakdowns=_breakdowns(breakdowns, "breakdowns"),
-            departure_delays=_breakdowns(departure_delays, "departure_delays"),
+            breakdowns=_random_faults(breakdowns, Breakdowns, "breakdowns"),
+            departure_delays=_random_faults(departure_delays, Breakdowns, "departure_delays"),
+            closures=_random_faults(closures, Closures, "closures"),
             rewards=rewards,
             acceleration=_speed_change(acceleration, "acceleration"),
             braking=_speed_change(braking, "braking"),
@@ -85,6 +86,15 @@ class Scenario:
         return f"<Scenario {self.name!r}: {len(self.trains)} trains on {size}, horizon {self.horizon}>"
 
 
+def extended(scenario: Scenario, trains: Iterable[Train]) -> Scenario:
+    """With more trains. Only those are checked, so that many additions stay quick."""
+    longer = copy.copy(scenario)
+    store(longer, trains=(*scenario.trains, *trains))
+    _check_trains(longer, len(scenario.trains))
+    speed_denominator(longer)
+    return longer
+
+
 def speed_denominator(scenario: Scenario) -> int:
     """The number of parts into which a cell is cut so that every speed and distance is whole."""
     denominators = {train.speed.denominator for train in scenario.trains}
@@ -101,6 +111,13 @@ def check_train_count(count: int) -> None:
         raise InputError(f"a scenario needs from 1 to {MAX_TRAINS:,} trains, not {count:,}")
 
 
+def _check_trains(scenario: Scenario, first: int) -> None:
+    check_train_count(len(scenario.trains))
+    for number, train in enumerate(scenario.trains[first:], first):
+        if fault := _fault_of(train, scenario.track):
+            raise InputError(f"train {number}: {fault}")
+
+
 def _fault_of(train: Train, track: Track) -> str | None:
     if not isinstance(train, Train):
         return f"must be a railsim.Train, not {train!r:.60}"
@@ -114,9 +131,9 @@ def _fault_of(train: Train, track: Track) -> str | None:
     return None
 
 
-def _breakdowns(value: Breakdowns | None, name: str) -> Breakdowns | None:
-    if value is not None and not isinstance(value, Breakdowns):
-        raise InputError(f"{name} must be railsim.Breakdowns or None, not {value!r:.60}")
+def _random_faults(value: Any, kind: type[Breakdowns | Closures], name: str) -> Breakdowns | Closures | None:
+    if value is not None and not isinstance(value, kind):
+        raise InputError(f"{name} must be railsim.{kind.__name__} or None, not {value!r:.60}")
     return value if value and value.rate > 0 else None
 
 

@@ -3,13 +3,17 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from railsim.jit import helper, inline, kernel
+from railsim.jit import helper, inline, kernel, wide
 from railsim.model.codes import DONE, STOPPED
+from railsim.model.limits import MAX_TRAINS
 from railsim.sim.state import NEVER, Record, Slot, State
 
 _WAIT, _DURATION, _DELAY, _DELAY_DURATION = _PURPOSES = range(4)
 _PURPOSE_COUNT = len(_PURPOSES)
+_TRACK, _PLACE = MAX_TRAINS, _DELAY  # Closures draw as a train that no scenario has.
+_MOST_NODES_IN_A_CELL = 4
 
 
 @inline
@@ -65,11 +69,46 @@ def draw_faults(slot: Slot, number: int) -> None:
         train.next_breakdown = _next_breakdown(episode, number)
 
 
+@helper
+def _next_closure(episode: Record) -> int:
+    if episode.closures.rate == 0:
+        return NEVER
+    return int(
+        min(episode.now + 1 - math.log1p(-_draw(episode, _TRACK, _WAIT)) / episode.closures.rate, NEVER)
+    )
+
+
+@helper
+def draw_closure(episode: Record, nodes: NDArray, resources: NDArray) -> None:
+    """Close a random cell from the next step on. The nodes of a cell are neighbours."""
+    rule, drawn = episode.closures, int(_draw(episode, _TRACK, _PLACE) * episode.node_count)
+    choices = rule.max_duration - rule.min_duration + 1
+    until = episode.now + rule.min_duration + int(_draw(episode, _TRACK, _DURATION) * choices)
+    for node in nodes[
+        max(drawn - _MOST_NODES_IN_A_CELL, 0) : min(drawn + _MOST_NODES_IN_A_CELL, episode.node_count)
+    ]:
+        resource = resources[node.resource]
+        if (
+            node.row == nodes[drawn].row
+            and node.column == nodes[drawn].column
+            and resource.claimed_at < until
+        ):
+            resource.claimed_at, resource.announced = until, episode.announces_closures
+    episode.next_closure = _next_closure(episode)
+
+
+@kernel
+def draw_first_breakdowns(state: State, slot: int, first_train: int) -> None:
+    episode = state.episodes[slot]
+    for number in range(first_train, episode.train_count):
+        train = state.trains[slot, number]
+        train.next_breakdown = NEVER if train.state == DONE else _next_breakdown(episode, number)
+
+
 @kernel
 def draw_future(state: State, slot: int, seed: np.uint64) -> None:
     """Make all faults from now on those of `seed`."""
     episode = state.episodes[slot]
     episode.seed = seed
-    for number in range(episode.train_count):
-        train = state.trains[slot, number]
-        train.next_breakdown = NEVER if train.state == DONE else _next_breakdown(episode, number)
+    episode.next_closure = _next_closure(episode)
+    draw_first_breakdowns(state, slot, wide(0))

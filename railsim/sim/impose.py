@@ -45,7 +45,7 @@ def impose(state: State, network: Network, now: int, statuses: Sequence[TrainSta
                 resource["holder"] = number
     episode["unfinished"] = np.count_nonzero(trains["state"] != DONE)
     episode["done"] = episode["unfinished"] == 0 or now == episode["horizon"]
-    _note_standing_trains(state)
+    note_standing_trains(state)
 
 
 def _set_train(train: Record, status: TrainStatus, network: Network, now: int, cell_length: int) -> None:
@@ -70,7 +70,7 @@ def _whole_parts(value: Fraction, name: str, cell_length: int, most: int) -> int
 
 
 @kernel
-def _note_standing_trains(state: State) -> None:
+def note_standing_trains(state: State) -> None:
     slot = slot_of(state, 0)
     for train in slot.trains:
         if train.state == STOPPED:

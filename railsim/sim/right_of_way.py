@@ -1,7 +1,8 @@
 """Who may enter the cell that it wants.
 
 Of several trains that want one cell, the lowest number is the only candidate. It goes if the cell is
-empty or its holder goes. Two trains cannot swap cells, but a longer ring moves as one.
+empty or its holder goes. Two trains cannot swap cells, but a longer ring moves as one. Nobody
+enters a closed cell.
 """
 
 from railsim.graphs.network import NO_NODE
@@ -18,7 +19,7 @@ def claim(slot: Slot, train: Record) -> None:
         train.verdict = REFUSED
         return
     resource = slot.resources[slot.nodes[train.wanted].resource]
-    if resource.claimed_at == slot.episode.now:
+    if resource.claimed_at >= slot.episode.now:
         train.verdict = REFUSED
     else:
         resource.claimed_at = slot.episode.now

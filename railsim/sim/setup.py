@@ -103,6 +103,9 @@ def _episode(scenario: Scenario, network: Network, cell_length: int) -> NDArray:
     episode["acceleration"] = in_parts(scenario.acceleration, cell_length)
     episode["braking"] = in_parts(scenario.braking, cell_length)
     episode["breakdowns"], episode["departure_delays"] = fault_rules(scenario)
+    if closures := scenario.closures:
+        episode["closures"] = closures.rate, closures.min_duration, closures.max_duration, 0
+        episode["announces_closures"] = closures.announced
     episode["weights"] = _fields(scenario.rewards)
     return episode
 

@@ -1,5 +1,7 @@
 """One episode, step by step."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,10 +9,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from railsim.errors import EpisodeOver, InputError
 from railsim.files import PathLike
+from railsim.model.codes import DONE
 from railsim.model.limits import MAX_TIME
-from railsim.model.scenario import Scenario
+from railsim.model.places import Cell
+from railsim.model.scenario import Scenario, extended
+from railsim.model.train import Stop, Train
 from railsim.model.values import seed_number, whole_number
+from railsim.sim import closures
 from railsim.sim.actions import as_actions, refuse_unknown
+from railsim.sim.amend import with_new_stops, with_new_trains
 from railsim.sim.breakdowns import draw_future
 from railsim.sim.readout import Readout
 from railsim.sim.setup import first_state, put
@@ -41,10 +48,17 @@ class _EpisodeReadout(Readout):
         """1 + mean reward / horizon, where no train counts below minus the horizon. Final once `done`."""
         return float(self._scores())
 
+    @property
+    def closures(self) -> dict[Cell, int | None]:
+        """The closed cells, each with the steps for which it stays so, or None if that is not announced."""
+        closed = closures.closed_cells(self._state)
+        return {cell: steps if announced else None for cell, (steps, announced) in closed.items()}
+
     def fork(self, seed: int) -> "Simulator":
         """A simulator in this same state that draws a future of its own, for rollouts."""
         state = _copy_of(self._state)
         draw_future(state, 0, np.uint64(seed_number(seed)))
+        closures.redraw_hidden_ends(state, self._scenario, seed)
         return simulator_in(self._scenario, state)
 
 
@@ -75,6 +89,45 @@ class Simulator(_EpisodeReadout):
         until = self.time + whole_number(steps, "steps", 0, MAX_TIME + 1)
         broken_until = self._state.trains["broken_until"][0]
         broken_until[train] = max(broken_until[train], until)
+
+    def close(self, cells: Cell | Iterable[Cell], steps: int, *, announced: bool = True) -> None:
+        """Let no train enter a cell, or several, in the next `steps` calls of `step`. Trains can leave."""
+        track = self._scenario.track
+        resources = closures.resources_at(track, closures.rail_cells(track, cells))
+        closures.close(self._state, resources, whole_number(steps, "steps", 0, MAX_TIME), bool(announced))
+
+    def add_trains(self, trains: Iterable[Train]) -> range:
+        """Add trains to the scenario, and return their numbers. None departs before the next step.
+
+        An episode that has ended because all its trains had arrived goes on again.
+        """
+        if self.time >= self._scenario.horizon:
+            raise EpisodeOver(f"the episode reached its horizon at step {self.time}; no train can be added")
+        if not isinstance(trains, Iterable):
+            raise InputError(f"add_trains() takes a list of railsim.Train, not {trains!r:.60}")
+        present = len(self._scenario.trains)
+        new = [
+            replace(train, earliest_departure=self.time + 1)
+            if isinstance(train, Train) and train.earliest_departure <= self.time
+            else train
+            for train in trains
+        ]
+        if new:
+            scenario = extended(self._scenario, new)
+            self._adopt(scenario, with_new_trains(self._state, scenario, present))
+        return range(present, present + len(new))
+
+    def set_stops(self, train: int, stops: Iterable[Stop]) -> None:
+        """Replace all of a train's stops. One that keeps its platforms stays served, if it has been."""
+        trains = list(self._scenario.trains)
+        train = whole_number(train, "the train", 0, len(trains) - 1)
+        if self.done or self._state.trains["state"][0, train] == DONE:
+            raise InputError(f"train {train} has ended its journey; its stops cannot change")
+        if not isinstance(stops, Iterable):
+            raise InputError(f"set_stops() takes a list of railsim.Stop, not {stops!r:.60}")
+        trains[train] = replace(trains[train], stops=tuple(stops))
+        scenario = self._scenario.replace(trains=trains)
+        self._adopt(scenario, with_new_stops(self._state, self._scenario, scenario, train))
 
     def view(self) -> "View":
         """What an agent may see. It follows this simulator."""
@@ -132,6 +185,12 @@ class View(_EpisodeReadout):
 def state_of(readout: Readout) -> State:
     """The live arrays, for railsim's own compiled code."""
     return readout._state
+
+
+def replace_trains(simulator: Simulator, trains: Iterable[Train]) -> None:
+    """Go on with other trains. None of the present ones may have entered the map."""
+    scenario = simulator._scenario.replace(trains=trains)
+    simulator._adopt(scenario, with_new_trains(simulator._state, scenario, 0))
 
 
 def simulator_in(scenario: Scenario, state: State) -> Simulator:

@@ -47,13 +47,16 @@ EPISODE = np.dtype(
         ("unfinished", np.int32),
         ("node_count", np.int32),
         ("fault_count", np.int32),  # breakdowns and departure delays drawn so far
+        ("next_closure", np.int32),  # the step after which the next random one begins
         ("done", np.bool_),
+        ("announces_closures", np.bool_),
         ("seed", np.uint64),
         ("cell_length", np.int64),
         ("acceleration", np.int64),
         ("braking", np.int64),
         ("breakdowns", FAULTS),
         ("departure_delays", FAULTS),
+        ("closures", FAULTS),
         ("weights", WEIGHTS),
     ],
     align=True,
@@ -104,7 +107,14 @@ PLATFORM = np.dtype(
     align=True,
 )
 
-RESOURCE = np.dtype([("holder", np.int32), ("claimed_at", np.int32)], align=True)
+RESOURCE = np.dtype(
+    [
+        ("holder", np.int32),
+        ("claimed_at", np.int32),  # beyond `now` while it is closed: the closure's last step
+        ("announced", np.bool_),  # whether agents may know that step
+    ],
+    align=True,
+)
 
 # The sum of each term of a train's reward, in the order in which Flatland adds them.
 REWARD_TERMS = (

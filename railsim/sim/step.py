@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from railsim.jit import helper, inline, kernel, macro
 from railsim.model.codes import ACTION_COUNT
 from railsim.model.limits import MAX_PLATFORMS
-from railsim.sim.breakdowns import draw_faults
+from railsim.sim.breakdowns import draw_closure, draw_faults
 from railsim.sim.intentions import form_intention, list_busy_trains
 from railsim.sim.moves import move
 from railsim.sim.rewards import charge_horizon
@@ -55,6 +55,8 @@ def step(slot: Slot, actions: NDArray, rewards: NDArray, scratch: Scratch) -> No
     episode.done = episode.unfinished == 0 or episode.now >= episode.horizon
     if episode.done:
         charge_horizon(slot, rewards, scratch.distances, scratch.queue, scratch.goals)
+    elif episode.now >= episode.next_closure:
+        draw_closure(episode, slot.nodes, slot.resources)
 
 
 @macro
