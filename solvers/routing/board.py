@@ -26,6 +26,7 @@ CONTEXT = np.dtype(
         ("braking", np.int64),
         ("weights", WEIGHTS),
         ("headway", np.int64),  # steps for which a cell stays empty between two trains
+        ("dwell", np.int64),  # steps that a train stands at a stop, beyond the one that serves it
         ("arrival_value", np.float64),  # charged, beyond the rewards, to a train that does not arrive
         ("outlook_stride", np.int64),  # steps for each entry of an outlook
         ("random", np.uint64),
@@ -99,7 +100,14 @@ WAY = np.dtype([("ahead", np.int32, 3), ("resource", np.int32)], align=True)
 SAVED_PATH = np.dtype([("head", np.int32), ("end", np.int32), ("cost", np.float64)], align=True)
 
 ROW = np.dtype(
-    [("first", np.int32), ("count", np.int32), ("room", np.int32), ("cursor", np.int32)], align=True
+    [
+        ("first", np.int32),
+        ("count", np.int32),
+        ("room", np.int32),
+        ("cursor", np.int32),
+        ("opens", np.int32),  # no train can enter sooner, because of a closure
+    ],
+    align=True,
 )
 
 # For each of the simulator's platforms at a stop: its distance table, and its row of outlooks.

@@ -1,5 +1,7 @@
 """What a path costs, and what the rest of one must cost at least."""
 
+from numpy.typing import NDArray
+
 from railsim.graphs.distances import UNREACHABLE
 from railsim.graphs.network import NO_NODE
 from railsim.jit import helper, inline, kernel
@@ -100,20 +102,20 @@ def best_goal(
 
 
 @kernel
-def fill_outlooks(board: Board) -> None:
+def fill_outlooks(board: Board, numbers: NDArray) -> None:
     """Backwards over each train's stops and over time. Coarse entries round in the train's favour."""
     context = board.context[0]
     stride = context.outlook_stride
-    for number, run in enumerate(board.runs):
-        train = board.trains[number]
+    for number in numbers:
+        run, train = board.runs[number], board.trains[number]
         for index in range(train.end_platform - 1, train.first_platform, -1):
             platform = board.platforms[index]
-            if platform.stop == TARGET or platform.node == NO_NODE:
+            if platform.stop == TARGET or platform.node == NO_NODE or train.state == DONE:
                 continue
             shortest_stay = run.halt_steps + int(run.pace)
             covered = 0.0 if run.pace == int(run.pace) else 1 / run.pace
             onward = IMPOSSIBLE
-            for entry in range(board.outlooks.shape[1] - 1, -1, -1):
+            for entry in range(board.outlooks.shape[1] - 1, context.now // stride - 1, -1):
                 time = entry * stride
                 rest, _ = best_goal(
                     board, number, platform.node, time + run.halt_steps, covered, platform.stop + 1

@@ -11,15 +11,18 @@ from railsim.episode import Route
 from railsim.errors import InputError
 from railsim.graphs.network import network_of
 from railsim.model.codes import DONE
+from railsim.model.limits import MAX_HORIZON
 from railsim.model.scenario import Scenario
 from railsim.model.values import non_negative, seed_number, whole_number
 from railsim.sim.simulator import View, state_of
 from railsim.sim.state import NEVER
 from railsim.solvers.routing.annealing import Annealer
 from railsim.solvers.routing.board import PARKED, Board
+from railsim.solvers.routing.closures import ClosureForecast, trains_through
 from railsim.solvers.routing.costs import update_costs
 from railsim.solvers.routing.driving import drive
 from railsim.solvers.routing.exposure import set_margins
+from railsim.solvers.routing.handover import hand_over
 from railsim.solvers.routing.setup import clear_plan, new_board
 from railsim.solvers.routing.tracking import ON_PLAN, track
 from railsim.solvers.routing.tuning import Tuning
@@ -41,41 +44,38 @@ class Dispatcher:
     `budget` scales the search, from 0 (one plan, and repairs) upwards. It is counted in work, so one
     seed gives one episode, unless `time_limit` cuts the search of a step short after that many seconds.
     With `run_all` no train that can arrive is cancelled, even where the rewards would favour that.
+    Trains stand at each of their stops for `dwell` steps more than the rewards ask.
     """
 
     _tuning = Tuning()
 
     def __init__(
-        self, *, budget: float = 1.0, run_all: bool = False, threads: int = 1, time_limit: float | None = None
+        self,
+        *,
+        budget: float = 1.0,
+        run_all: bool = False,
+        threads: int = 1,
+        time_limit: float | None = None,
+        dwell: int = 0,
     ) -> None:
         self._budget, self._run_all = non_negative(budget, "the budget", 1e6), bool(run_all)
         self._threads = whole_number(threads, "threads", 1, _MOST_THREADS)
         self._time_limit = math.inf if time_limit is None else non_negative(time_limit, "the time limit")
+        self._dwell = whole_number(dwell, "dwell", 0, MAX_HORIZON)
         self._annealer: Annealer | None = None
         self.replans = 0
         """How often in this episode the plan could not be kept."""
 
     def reset(self, view: View, seed: int) -> None:
-        scenario, began = view.scenario, time.monotonic()
-        self._seed, self._scenario, self._time, self._trains = (
-            seed_number(seed),
-            scenario,
-            view.time,
-            state_of(view).trains,
-        )
-        tuning = self._tuning
-        rules = {
-            "headway": _headway(scenario) if tuning.keeps_headway else 0,
-            "arrival_value": scenario.horizon * (_RUN_ALL_VALUE if self._run_all else tuning.arrival_value),
-            "waits_off_map": tuning.waits_off_map,
-            "random": self._seed,
-        }
-        self._board = self._new_board(view, rules)
+        began, state, tuning = time.monotonic(), state_of(view), self._tuning
+        self._seed, self._scenario, self._time = seed_number(seed), view.scenario, view.time
+        scenario, self._episodes = view.scenario, state.episodes
+        self._board = self._new_board(view, self._rules(scenario))
+        self._closures = ClosureForecast(scenario)
+        self._closures.update(self._board, state)
         self._annealer = annealer = Annealer(self._board, self._threads)
         annealer.deadline = began + self._time_limit
-        work = self._budget * min(
-            max(_WORK_FOR_EACH_PAIR * len(scenario.trains) ** 2, _LEAST_WORK), _MOST_WORK
-        )
+        work = self._work_for(len(scenario.trains))
         first_work = work * tuning.first_share
         self._income, self._savings = work * tuning.later_share / scenario.horizon, 0.0
         self.replans, self._report_all = 0, True
@@ -89,17 +89,26 @@ class Dispatcher:
     def act(self, view: View) -> NDArray[np.int64]:
         if self._annealer is None:
             raise InputError("call the dispatcher's reset(view, seed) before its act(view)")
-        if state_of(view).trains is not self._trains or view.time < self._time:
+        state = state_of(view)
+        if state.episodes is not self._episodes or view.time < self._time:
             self.reset(view, self._seed)  # The simulator was reset or restored, or is another one.
+        amended = view.scenario is not self._scenario
+        if amended:
+            self._follow_amendments(view)
         board, annealer = self._board, self._annealer
         annealer.deadline = time.monotonic() + self._time_limit
         most = _MOST_WORK_IN_A_STEP * max(self._budget, 1)
         self._savings = min(self._savings + self._income * (view.time - self._time), 2 * most)
         board.context["now"] = self._time = view.time
-        before, disrupted = annealer.work, track(board) != ON_PLAN
+        before, news = annealer.work, self._closures.update(board, state)
+        disrupted = track(board, amended or news.closed) != ON_PLAN or len(news.reopened) > 0
         if disrupted:
             self.replans += 1
             self._report_all = True
+            if amended:
+                self._plan_missing_paths(annealer)
+            if len(news.reopened):
+                self._bring_forward(annealer, news.reopened)
             self._repair(annealer, min(max(self._savings, _LEAST_REPAIR_WORK), most / 2))
         elif view.time and view.time % max(self._scenario.horizon // _MARGIN_UPDATES, 1) == 0:
             self._set_margins()
@@ -123,6 +132,44 @@ class Dispatcher:
 
     def _new_board(self, view: View, rules: dict[str, float]) -> Board:
         return new_board(view, rules)
+
+    def _rules(self, scenario: Scenario) -> dict[str, float]:
+        tuning = self._tuning
+        return {
+            "headway": _headway(scenario) if tuning.keeps_headway else 0,
+            "arrival_value": scenario.horizon * (_RUN_ALL_VALUE if self._run_all else tuning.arrival_value),
+            "waits_off_map": tuning.waits_off_map,
+            "dwell": self._dwell,
+            "random": self._seed,
+        }
+
+    def _work_for(self, trains: int) -> float:
+        return self._budget * min(max(_WORK_FOR_EACH_PAIR * trains**2, _LEAST_WORK), _MOST_WORK)
+
+    def _follow_amendments(self, view: View) -> None:
+        """Trains were added or given other stops. New ones bring their share of a first plan's work."""
+        old, before, self._scenario = self._board, self._scenario, view.scenario
+        self._board = new_board(view, self._rules(view.scenario), old)
+        hand_over(old, self._board, before, view.scenario)
+        self._annealer = Annealer(self._board, self._threads)
+        unfinished = max(int(np.count_nonzero(self._board.trains["state"] != DONE)), 1)
+        work, added = self._work_for(unfinished), len(self._board.runs) - len(old.runs)
+        self._income = work * self._tuning.later_share / view.scenario.horizon
+        self._savings += work * self._tuning.first_share * added / unfinished
+
+    def _plan_missing_paths(self, annealer: Annealer) -> None:
+        """Whatever the budget, new trains and new stops are planned for, the first due first."""
+        update_costs(self._board)
+        pending = np.flatnonzero(self._board.runs["pending"])
+        order = np.argsort(self._board.trains["latest_arrival"][pending], kind="stable")
+        annealer.replan(pending[order, None].copy())
+
+    def _bring_forward(self, annealer: Annealer, reopened: NDArray[np.int64]) -> None:
+        """The queue at a cell that opens early moves up from its head. Then all that lose may do better."""
+        runs = self._board.runs
+        update_costs(self._board)
+        annealer.replan(trains_through(self._board, reopened)[:, None].copy())
+        runs["pending"] |= runs["cost"] > runs["bound"]
 
     def _route(self, number: int) -> Route:
         run = self._board.runs[number]
@@ -151,7 +198,7 @@ class Dispatcher:
     def _plan_in_order(self, annealer: Annealer, keys: NDArray) -> float:
         board = self._board
         clear_plan(board)
-        track(board)
+        track(board, False)
         self._free_parked_trains(annealer)
         order = np.lexsort((board.trains["earliest_departure"], keys))
         annealer.replan(order[board.runs["pending"][order], None].copy())

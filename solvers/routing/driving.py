@@ -13,7 +13,7 @@ from railsim.sim.intentions import speed_after
 from railsim.sim.state import Record
 from railsim.solvers.routing.board import NONE, Board
 from railsim.solvers.routing.spans import is_first_in_row
-from railsim.solvers.routing.timing import steps_to_cross
+from railsim.solvers.routing.timing import earliest_exit, steps_to_cross
 
 # With weak brakes even the shortest hop may need more cells than a train will ever be cleared for.
 _PATIENCE = 12
@@ -57,8 +57,12 @@ def _is_cleared(board: Board, number: int, index: int) -> bool:
     if visit.platform != NONE:
         due = min(following.enter, board.platforms[visit.platform].earliest_departure)
         leaves = context.now + steps_to_cross(context, board.trains[number], board.trains[number].distance)
+        if context.dwell and index == board.runs[number].head:
+            due = max(due, earliest_exit(board, number, visit.platform))
         if _must_halt(board, visit) or leaves < due:
             return False
+    if board.rows[following.resource].opens > context.now + 1:
+        return False
     span = board.rows[following.resource].first
     while board.spans[span].visit != index + 1 and board.visits[board.spans[span].visit].train == number:
         span += 1  # It comes back from a dead end to a cell that it still holds.

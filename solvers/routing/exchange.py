@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from railsim.jit import inline, kernel
-from railsim.sim.state import TARGET, as_bytes, copy_records
+from railsim.sim.state import as_bytes, copy_records
 from railsim.solvers.routing.board import NONE, Board
 from railsim.solvers.routing.colgen.paths import Paths, join, one_path
 from railsim.solvers.routing.costs import update_costs
+from railsim.solvers.routing.handover import platform_at
 from railsim.solvers.routing.paths import book, unbook
 from railsim.solvers.routing.spans import closes_ring, offset_of
 from railsim.solvers.routing.timing import earliest_entry, earliest_exit, steps_to_cross
@@ -44,16 +45,6 @@ def try_paths(board: Board, paths: Paths) -> bool:
 
 
 @inline
-def _platform_at(board: Board, number: int, node: int, next_stop: int) -> int:
-    train = board.trains[number]
-    for index in range(train.first_platform, train.end_platform):
-        platform = board.platforms[index]
-        if platform.node == node and platform.stop != TARGET and platform.stop >= next_stop:
-            return index
-    return NONE
-
-
-@inline
 def _write(board: Board, paths: Paths, path: int) -> bool:
     """A wait at a platform becomes a call there. False if the train cannot keep the times."""
     context, number, first = board.context[0], paths.trains[path], paths.starts[path]
@@ -68,9 +59,11 @@ def _write(board: Board, paths: Paths, path: int) -> bool:
         visit.resource, visit.train, visit.platform = board.ways[visit.node].resource, number, NONE
         visit.last, visit.stay = run.head + offset + 1 == run.end, steps_to_cross(context, train, carried)
         carried += visit.stay * train.top_speed - context.cell_length
+        if visit.enter < board.rows[visit.resource].opens and not (run.on_map and offset == 0):
+            return False
         if visit.last:
             break
-        leave, platform = paths.times[first + offset + 1], _platform_at(board, number, visit.node, next_stop)
+        leave, platform = paths.times[first + offset + 1], platform_at(board, number, visit.node, next_stop)
         passing, calling = visit.enter + visit.stay, visit.enter + visit.stay + run.halt_steps
         if run.on_map and offset == 0:
             passing, calling = earliest_exit(board, number, NONE), earliest_exit(board, number, platform)

@@ -85,4 +85,4 @@ def set_margins(board: Board, scenario: Scenario, share: float) -> None:
     runs["risk"] = share * delays.mean(axis=0)
     runs["margin"] = _MARGIN_FACTOR * delays.sum(axis=0) / np.maximum(np.count_nonzero(delays, axis=0), 1)
     runs["stale"] = True
-    fill_outlooks(board)
+    fill_outlooks(board, np.arange(len(runs)))

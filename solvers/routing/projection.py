@@ -48,7 +48,7 @@ def _advance(board: Board, number: int, pending: int) -> int:
         row = board.rows[visit.resource]
         if board.spans[row.cursor].visit != index:
             break
-        enter = soonest_entry(board, number, index)
+        enter = max(soonest_entry(board, number, index), row.opens)
         if row.cursor > row.first:
             before = board.spans[row.cursor - 1]
             enter = max(

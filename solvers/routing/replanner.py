@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from railsim.errors import InputError
 from railsim.model.codes import DONE
+from railsim.model.scenario import Scenario
 from railsim.sim.simulator import View
 from railsim.solvers.budget import Budget
 from railsim.solvers.routing.annealing import Annealer
@@ -58,13 +59,19 @@ class ColumnGenerationAgent(Dispatcher):
         """How many columns have outlived a breakdown in this episode."""
 
     def reset(self, view: View, seed: int) -> None:
-        scenario = view.scenario
-        self._pricer = Pricer(build_model(scenario, "penalty", int(scenario.horizon * _OVERTIME)), Budget())
+        self._build_model(view.scenario)
         super().reset(view, seed)
-        self._random, self._columns, self.columns_kept = np.random.default_rng(self._seed), no_paths(), 0
+        self._random, self._spent, self.columns_kept = np.random.default_rng(self._seed), 0.0, 0
+        self._optimise(np.ones(len(view.scenario.trains), np.bool_), self._work * _FIRST_SHARE)
+
+    def _build_model(self, scenario: Scenario) -> None:
+        self._pricer = Pricer(build_model(scenario, "penalty", int(scenario.horizon * _OVERTIME)), Budget())
         self._work = self._budget * min(_WORK_FOR_EACH_TRAIN * len(scenario.trains), _MOST_WORK)
-        self._spent = 0.0
-        self._optimise(np.ones(len(scenario.trains), np.bool_), self._work * _FIRST_SHARE)
+        self._columns = no_paths()
+
+    def _follow_amendments(self, view: View) -> None:
+        self._build_model(view.scenario)
+        super()._follow_amendments(view)
 
     def _repair(self, annealer: Annealer, work: float) -> None:
         runs = self._board.runs
@@ -73,8 +80,11 @@ class ColumnGenerationAgent(Dispatcher):
         annealer.replan(np.flatnonzero(affected & (runs["head"] == runs["end"]))[:, None].copy())
         runs["pending"] = False
         earned = self._work * (_HEAD_START + (1 - _HEAD_START) * self._time / self._scenario.horizon)
+        work = (earned - self._spent) * _SPENDING
+        if self._budget and self._board.rows["opens"].max() > self._time + 1:
+            work = max(work, _LEAST_WORK)  # A way round a closure is always looked for.
         if self._replan != "none":
-            self._optimise(affected | (self._replan == "all"), (earned - self._spent) * _SPENDING)
+            self._optimise(affected | (self._replan == "all"), work)
 
     def _optimise(self, chosen: NDArray[np.bool_], work: float) -> None:
         """The board takes a group's new paths only if they cost no more, so the plan never gets worse."""
@@ -86,6 +96,9 @@ class ColumnGenerationAgent(Dispatcher):
         follow_board(model, board)
         ends = np.append(0, plan.times)[plan.starts[1:]] * (np.diff(plan.starts) > 0)
         free = chosen[running] & (plan.costs < PARKED) & (ends <= model.terms["horizon"][0])
+        # To the model a closed cell is taken, so a train that stands in one keeps its path.
+        resources = board.ways["resource"][board.trains["node"][running]]
+        free &= ~board.runs["on_map"][running] | (board.rows["opens"][resources] <= self._time + 1)
         hold(model, take(plan, np.flatnonzero(~free)), True)
         # Outside a `with` block the budget leaves Ctrl-C alone.
         self._pricer.budget = budget = Budget(max(self._annealer.deadline - time.monotonic(), 0), work)

@@ -10,7 +10,7 @@ from railsim.errors import InputError
 from railsim.graphs.distances import UNREACHABLE, distance_tables, number_distinct
 from railsim.graphs.network import NO_NODE, Network, network_of
 from railsim.heap import HEAP_ENTRY
-from railsim.model.codes import LEFT, RIGHT
+from railsim.model.codes import DONE, LEFT, RIGHT
 from railsim.model.scenario import Scenario
 from railsim.sim.simulator import View, state_of
 from railsim.sim.state import TARGET
@@ -37,15 +37,19 @@ _MOST_GAINS = 256
 _DETOUR_CELLS = 64
 
 
-def new_board(view: View, context_values: dict[str, float]) -> Board:
+def new_board(view: View, context_values: dict[str, float], earlier: Board | None = None) -> Board:
+    """An `earlier` board of the episode lends its scratch memory. Its plan fits, and must be handed over."""
     scenario, state = view.scenario, state_of(view)
     network = network_of(scenario.track)
     trains, platforms = state.trains[0], state.platforms[0]
     runs: NDArray = np.zeros(len(trains), RUN)
     goals = np.zeros(len(platforms), GOAL)
-    distances = _distances(scenario, network, platforms, runs, goals)
+    unfinished = np.repeat(trains["state"] != DONE, trains["end_platform"] - trains["first_platform"])
+    at_stops = (platforms["stop"] != TARGET) & unfinished
+    distances = _distances(scenario, network, platforms["node"], at_stops, runs, goals)
     _fill_runs(scenario, trains, distances, runs, context_values["arrival_value"])
-    _share_out_storage(trains, platforms, distances, goals, runs)
+    runs["halt_steps"] += int(context_values.get("dwell", 0))
+    _share_out_storage(trains, platforms, distances, goals, runs, earlier)
     visit_count = 2 * int((runs["capacity"] + 1).sum())
     span_count = visit_count * 3 // 4 + network.resource_count * (SPARE_ROOM + 1)
     _check_memory(visit_count * VISIT.itemsize + span_count * SPAN.itemsize)
@@ -56,7 +60,7 @@ def new_board(view: View, context_values: dict[str, float]) -> Board:
     context["weights"] = astuple(scenario.rewards)
     for name, value in context_values.items():
         context[name] = value
-    stop_platforms = int(np.count_nonzero(platforms["stop"] != TARGET))
+    stop_platforms = int(np.count_nonzero(at_stops))
     stride = context["outlook_stride"] = 1 + stop_platforms * scenario.horizon // _MOST_OUTLOOK_ENTRIES
 
     board = Board(
@@ -72,15 +76,16 @@ def new_board(view: View, context_values: dict[str, float]) -> Board:
         visits=np.zeros(visit_count, VISIT),
         rows=np.zeros(network.resource_count, ROW),
         spans=np.zeros(span_count, SPAN),
-        labels=np.zeros(_MOST_LABELS, LABEL),
-        heap=np.zeros(_MOST_LABELS, HEAP_ENTRY),
+        labels=earlier.labels if earlier else np.zeros(_MOST_LABELS, LABEL),
+        heap=earlier.heap if earlier else np.zeros(_MOST_LABELS, HEAP_ENTRY),
         stack=np.zeros(len(trains), np.int32),
         group=np.zeros(LARGEST_GROUP, np.int64),
         saved=np.zeros(LARGEST_GROUP, SAVED_PATH),
         gains=np.zeros((_MOST_GAINS, LARGEST_GROUP), np.int64),
         deadlines=np.zeros(runs["capacity"].max(), np.int32),
     )
-    fill_outlooks(board)
+    if earlier is None:
+        fill_outlooks(board, np.arange(len(trains)))
     clear_plan(board)
     return board
 
@@ -108,12 +113,16 @@ def ways_of(network: Network) -> NDArray:
 
 
 def _distances(
-    scenario: Scenario, network: Network, platforms: NDArray, runs: NDArray, goals: NDArray
+    scenario: Scenario,
+    network: Network,
+    platform_nodes: NDArray,
+    at_stops: NDArray,
+    runs: NDArray,
+    goals: NDArray,
 ) -> NDArray:
     """A table for each distinct target, then one for each distinct platform of a stop."""
     targets, runs["target_table"] = number_distinct(train.target for train in scenario.trains)
-    at_stops = platforms["stop"] != TARGET
-    nodes, tables = np.unique(platforms["node"][at_stops], return_inverse=True)
+    nodes, tables = np.unique(platform_nodes[at_stops], return_inverse=True)
     goals["table"][at_stops], goals["outlook"][at_stops] = len(targets) + tables, range(len(tables))
     _check_memory(4 * (len(targets) + len(nodes)) * len(network.nodes))
     single = [node[node != NO_NODE] for node in nodes[:, None]]
@@ -125,7 +134,9 @@ def _fill_runs(
 ) -> None:
     rewards = scenario.rewards
     lengths = distances[runs["target_table"], trains["start"]].tolist()
-    for run, train, length in zip(runs, scenario.trains, lengths, strict=True):
+    runs["pace"] = 1.0
+    for number in np.flatnonzero(trains["state"] != DONE).tolist():
+        run, train, length = runs[number], scenario.trains[number], lengths[number]
         run["pace"], run["stop_count"] = 1 / train.speed, len(train.stops)
         # Changing speed over n steps loses about (n - 1) / 2 of them.
         changes = [
@@ -142,12 +153,18 @@ def _fill_runs(
 
 
 def _share_out_storage(
-    trains: NDArray, platforms: NDArray, distances: NDArray, goals: NDArray, runs: NDArray
+    trains: NDArray,
+    platforms: NDArray,
+    distances: NDArray,
+    goals: NDArray,
+    runs: NDArray,
+    earlier: Board | None,
 ) -> None:
     """A path may be as long as the way through all stops, plus the longest way to the target."""
     farthest = np.array([table.max(initial=0, where=table != UNREACHABLE) for table in distances])
     capacity = farthest[runs["target_table"]].astype(np.int64) + _DETOUR_CELLS
-    for number in np.flatnonzero(runs["stop_count"]).tolist():
+    capacity[trains["state"] == DONE] = 0
+    for number in np.flatnonzero((runs["stop_count"] > 0) & (capacity > 0)).tolist():
         own = slice(trains["first_platform"][number], trains["end_platform"][number])
         origins = [trains["start"][number]]
         for stop in range(runs["stop_count"][number]):
@@ -155,6 +172,9 @@ def _share_out_storage(
             legs = distances[np.ix_(goals["table"][own][chosen], origins)]
             capacity[number] += legs.max(initial=0, where=legs != UNREACHABLE)
             origins = platforms["node"][own][chosen].tolist() or origins
+    if earlier:
+        lengths = earlier.runs["end"] - earlier.runs["head"]
+        capacity[: len(lengths)] = np.maximum(capacity[: len(lengths)], lengths)
     _check_memory(2 * int(capacity.sum()) * VISIT.itemsize)
     runs["capacity"] = capacity
     runs["storage"] = np.cumsum(2 * (capacity + 1)) - 2 * (capacity + 1)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from railsim.jit import inline, kernel
+from railsim.model.limits import MAX_TRAINS
 from railsim.sim.state import NO_TRAIN
 from railsim.solvers.routing.board import NONE, Board
 from railsim.solvers.routing.colgen.costs import HALTED, JUDGED, OWING
@@ -10,6 +11,8 @@ from railsim.solvers.routing.colgen.model import MOST_STOPS, Model
 from railsim.solvers.routing.colgen.paths import Paths, join, no_paths, one_path, visits_of
 from railsim.solvers.routing.costs import arrival_cost, cancel_cost
 from railsim.solvers.routing.timing import earliest_entry, earliest_exit, steps_to_cross
+
+_CLOSED = MAX_TRAINS  # A closure holds its cell as a train that no scenario has.
 
 
 @inline
@@ -28,9 +31,9 @@ def follow_board(model: Model, board: Board) -> None:
     """The model takes on the dispatcher's timing and costs, with its margins for breakdowns."""
     context, terms = board.context[0], model.terms[0]
     terms.now, terms.headway, terms.may_end_on_map, terms.grain = context.now, context.headway, False, 0.0
-    for resource in range(len(model.holders)):
+    for resource, row in enumerate(board.rows):
         for time in range(terms.horizon + 1):
-            model.holders[resource, time] = NO_TRAIN
+            model.holders[resource, time] = _CLOSED if context.now < time < row.opens else NO_TRAIN
     for number, journey in enumerate(model.journeys):
         train, run = board.trains[number], board.runs[number]
         journey.speed, journey.cell_length, journey.loose = train.top_speed, context.cell_length, True

@@ -38,7 +38,7 @@ def first_after_near(spans: NDArray, row: Record, time: int, offset: int) -> int
 
 @inline
 def gap_begins(spans: NDArray, row: Record, gap: int, headway: int) -> int:
-    return spans[gap - 1].leave + headway if gap > row.first else 0
+    return max(spans[gap - 1].leave + headway if gap > row.first else 0, row.opens)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

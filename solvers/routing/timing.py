@@ -27,8 +27,12 @@ def steps_to_cross(context: Record, train: Record, carried: int) -> int:
 def earliest_exit(board: Board, number: int, platform: int) -> int:
     """For a train on the map that is to serve `platform` in its cell, or NONE."""
     context, train = board.context[0], board.trains[number]
-    halt = board.runs[number].halt_steps if platform != NONE and not board.platforms[platform].stood else 0
-    return max(context.now, train.broken_until) + halt + steps_to_cross(context, train, train.distance)
+    sets_off = max(context.now, train.broken_until)
+    if platform != NONE and not board.platforms[platform].stood:
+        sets_off += board.runs[number].halt_steps
+    elif platform != NONE and context.dwell:
+        sets_off = max(sets_off, train.entered_at + 1 + context.dwell)
+    return sets_off + steps_to_cross(context, train, train.distance)
 
 
 @inline

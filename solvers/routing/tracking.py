@@ -57,8 +57,11 @@ def _park_lost_trains(board: Board) -> bool:
 
 
 @kernel
-def track(board: Board) -> int:
-    """Bring the plan up to date after a step. Tells the worst that has happened to any train."""
+def track(board: Board, unsettled: bool) -> int:
+    """Bring the plan up to date after a step. Tells the worst that has happened to any train.
+
+    `unsettled` says that times far ahead may no longer hold, as after a closure.
+    """
     for number in range(len(board.runs)):
         _follow(board, number)
     for number, run in enumerate(board.runs):
@@ -70,7 +73,7 @@ def track(board: Board) -> int:
                 ].entered_at
             else:
                 _drop_path(board, number)
-    off_plan, delayed = _park_lost_trains(board), False
+    off_plan, delayed = _park_lost_trains(board), unsettled
     for number, run in enumerate(board.runs):
         ahead = run.head + run.on_map
         delayed |= ahead < run.end and soonest_entry(board, number, ahead) > board.visits[ahead].enter
