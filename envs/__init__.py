@@ -1,4 +1,4 @@
-"""Environments for training loops. Importing this registers railsim/Rail-v0 with Gymnasium."""
+"""Environments for training loops. Importing this registers them with Gymnasium."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +22,8 @@ gymnasium.register(
     entry_point="railsim.envs.single:RailEnv",
     vector_entry_point="railsim.envs.vector:RailVectorEnv",
 )
+for _name in ("Freight", "Corridor", "Yards"):
+    gymnasium.register(f"railsim/{_name}-v0", entry_point=f"railsim.envs.planning.env:{_name}Env")
 
 
 def parallel_env(**options: Any) -> "RailParallelEnv":

@@ -9,6 +9,12 @@ from typing import Any
 from railsim.errors import InputError
 
 _LEARNED = "railsim.envs.learning.agents"
+_OPTIMISER = "railsim.envs.planning:Optimiser"
+_BASELINES = {
+    "random": "railsim.envs.planning:RandomAgent",
+    "rule": "railsim.envs.planning:RuleAgent",
+    "frozen": "railsim.envs.planning.optimiser:frozen",
+}
 
 AGENTS = {
     "routing": {
@@ -23,8 +29,13 @@ AGENTS = {
         "greedy-shielded": f"{_LEARNED}:greedy_shielded",
         "hybrid": f"{_LEARNED}:hybrid",
     },
+    "freight": {**_BASELINES, "ddbd": _OPTIMISER, "ppo": f"{_LEARNED}:freight_ppo"},
+    "corridor": {**_BASELINES, "branch-and-price": _OPTIMISER, "ppo": f"{_LEARNED}:corridor_ppo"},
+    "yards": {**_BASELINES, "blocking": _OPTIMISER},
 }
 """For each kind of scenario, what makes each agent."""
+
+OPTIMISERS = {"routing": "lns", "freight": "ddbd", "corridor": "branch-and-price", "yards": "blocking"}
 
 POLICY_SUFFIX = ".npz"
 

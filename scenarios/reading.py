@@ -13,6 +13,10 @@ from railsim.formats.scenario import decode_scenario
 from railsim.model.scenario import Scenario
 from railsim.scenarios.flatland.drawing import read_drawing
 from railsim.scenarios.flatland.saved_env import is_saved_env, read_saved_env
+from railsim.scenarios.presets import is_preset_name
+
+PLANNING_KINDS = {"freight": "unit-trains", "corridor": "stops", "yards": "blocking"}
+"""Each planning environment, whose name is also that of its preset, and the problem that it plays."""
 
 # Pasted JSON may open with a comment or a fence, which the decoder then points out.
 _JSON_OPENINGS = (b"{", b"//", b"/*", b"```")
@@ -40,6 +44,22 @@ def format_of(path: PathLike) -> Any:
         return decode_json(data, _Signs).format if _is_json(data) else None
 
 
+def planning_kind(source: PathLike) -> str | None:
+    """The planning environment that a preset or a file is for, or None."""
+    if isinstance(source, str) and source in PLANNING_KINDS:
+        return source
+    if isinstance(source, str) and is_preset_name(source):
+        return None
+    with located(source):
+        data = read_uncompressed(source)
+        problem = decode_json(data, _Signs).problem if _is_json(data) else None
+        if problem is not None and problem not in list(PLANNING_KINDS.values()):
+            raise InputError(
+                f"`problem` must be one of {', '.join(PLANNING_KINDS.values())}, not {problem!r:.60}"
+            )
+    return next((kind for kind, name in PLANNING_KINDS.items() if name == problem), None)
+
+
 def looks_like_scenario(path: PathLike) -> bool:
     """Whether a file is one of railsim's or Flatland's, which may yet fail to load."""
     try:
@@ -57,7 +77,9 @@ def _decode(data: bytes) -> Scenario:
     if _is_json(data):
         signs = decode_json(data, _Signs)
         if signs.problem is not None:
-            raise InputError("is a planning problem, not a scenario; `railsim solve` reads it")
+            raise InputError(
+                "is a planning problem, not a scenario; `railsim solve` and `railsim run` read it"
+            )
         return decode_scenario(data) if signs.gridDimensions is None else read_drawing(data)
     if is_saved_env(data):
         return read_saved_env(data)

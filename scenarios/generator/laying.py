@@ -64,15 +64,19 @@ class Site(NamedTuple):
     land: NDArray[np.uint8]
     states: NDArray
     heap: NDArray
+    junctions: bool
+    """Whether lines may join, or only cross."""
 
 
-def empty_site(height: int, width: int) -> Site:
+def empty_site(height: int, width: int, junctions: bool = True) -> Site:
     state = np.dtype(
         [("search", np.int32), ("cost", np.int32), ("came_heading", np.int8), ("closed", np.bool_)]
     )
     states = np.zeros((height, width, len(HEADINGS)), state)
     heap = np.empty(min(3 * states.size, _MOST_OPEN_STATES), HEAP_ENTRY)
-    return Site(np.zeros((height, width), np.uint16), np.zeros((height, width), np.uint8), states, heap)
+    return Site(
+        np.zeros((height, width), np.uint16), np.zeros((height, width), np.uint8), states, heap, junctions
+    )
 
 
 @inline
@@ -103,6 +107,8 @@ def _piece_cost(site: Site, row: int, column: int, entering: int, leaving: int) 
         beside_row, beside_column = row + ROW_STEP[left], column + COLUMN_STEP[left]
         alongside = _is_inside(site, beside_row, beside_column) and site.grid[beside_row, beside_column] != 0
         return cost - _ALONGSIDE_DISCOUNT * alongside
+    if not site.junctions:
+        return cost + _SHARING_COST if present ^ piece == CROSSING else -1
     if present & piece == piece:
         return cost + _SHARING_COST
     return cost + _JUNCTION_COST if _is_known(present | piece) else -1

@@ -4,7 +4,7 @@ from railsim.solvers.blocking.drawing import draw
 from railsim.solvers.blocking.generator import generate
 from railsim.solvers.blocking.problem import Commodity, Link, Problem, Yard, load
 from railsim.solvers.blocking.result import BlockLoad, Flow, Result, YardUse
-from railsim.solvers.blocking.solving import solve
+from railsim.solvers.blocking.solving import flows_over, solve
 from railsim.solvers.blocking.spreadsheets import export, load_tables
 
 __all__ = [
@@ -18,6 +18,7 @@ __all__ = [
     "YardUse",
     "draw",
     "export",
+    "flows_over",
     "generate",
     "load",
     "load_tables",

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from railsim.solvers.blocking.board import Board
 from railsim.solvers.blocking.columns import Columns, Flows
 from railsim.solvers.blocking.compact import solve_compact
 from railsim.solvers.blocking.conflict import Conflict, find_conflict, find_plain_conflict
+from railsim.solvers.blocking.loading import load_cars
 from railsim.solvers.blocking.network import Network, build_network
 from railsim.solvers.blocking.pricing import NONE
-from railsim.solvers.blocking.problem import Problem
+from railsim.solvers.blocking.problem import Block, Problem
 from railsim.solvers.blocking.replanning import earlier_blocks, earlier_paths
 from railsim.solvers.blocking.result import BlockLoad, Flow, Result, YardUse
 from railsim.solvers.blocking.routings import Routings, find_routings
@@ -64,6 +65,18 @@ def solve(
         return result
     added = tuple(block for block in result.plan if block not in earlier)
     return dataclasses.replace(result, added=added, dropped=tuple(sorted(earlier.difference(result.plan))))
+
+
+def flows_over(problem: Problem, plan: Iterable[Block]) -> tuple[Flow, ...] | None:
+    """The cheapest way to move the cars over these blocks, whatever their number. None if there is none."""
+    _check_arguments(problem, METHODS[0], None, 0)
+    if not problem.commodities:
+        return ()
+    routings = find_routings(problem)
+    assert routings is not None
+    network = build_network(problem, routings)
+    flows = load_cars(network, earlier_blocks(problem, network, set(plan)), None, Budget())
+    return None if flows is None else _name_flows(problem, routings, network, flows)
 
 
 def _check_arguments(problem: Problem, method: str, start: Result | None, change_cost: float) -> None:

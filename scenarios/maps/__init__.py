@@ -1,0 +1,1 @@
+"""Track with named cities and lines, on which the planning environments run."""

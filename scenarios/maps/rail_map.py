@@ -1,0 +1,39 @@
+"""A track, and the cities and one-way lines that it joins."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from railsim.model.places import Cell, Place
+from railsim.model.track import Track
+
+Ends = tuple[str, str]
+
+
+@dataclass(frozen=True)
+class City:
+    centre: Cell
+    platforms: tuple[Place, ...]
+
+
+@dataclass(frozen=True)
+class Line:
+    way: tuple[Place, ...]
+    """Its cells, as a train enters them."""
+    starts: tuple[Place, ...]
+    """The platforms from which a train can set out on it."""
+    steps: int
+    """The longest time from one of those to a platform of the next city."""
+    is_quickest: bool = True
+    """False if a train could as soon get there by other lines."""
+
+    @property
+    def gate(self) -> Place:
+        """Where it is closed, and where trains are counted. Before it, trains can wait in nobody's way."""
+        return self.way[len(self.way) * 2 // 3]
+
+
+@dataclass(frozen=True)
+class RailMap:
+    track: Track
+    cities: Mapping[str, City]
+    lines: Mapping[Ends, Line]
