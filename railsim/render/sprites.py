@@ -20,10 +20,12 @@ from railsim.model.places import (
     transition_bit,
 )
 from railsim.render import style
+from railsim.render.stamps import Pixels
 from railsim.render.style import Colour
 
 Point = complex  # x to the right, y down
 
+_BLACK: Colour = (0, 0, 0)
 _OVERSAMPLING = 4
 _CURVE_POINTS = 16
 _TRAIN_OUTLINE = (-0.46 - 0.21j, 0.16 - 0.21j, 0.36 - 0.14j, 0.52, 0.36 + 0.14j, 0.16 + 0.21j, -0.46 + 0.21j)
@@ -54,8 +56,8 @@ class _Canvas:
     def disc(self, centre: Point, radius: float, colour: tuple[int, ...]) -> None:
         self._draw.ellipse(self._at([centre - radius * (1 + 1j), centre + radius * (1 + 1j)]), colour)
 
-    def finish(self) -> Image.Image:
-        return self._image.reduce(_OVERSAMPLING)
+    def finish(self) -> Pixels:
+        return np.array(self._image.reduce(_OVERSAMPLING))
 
 
 def direction(heading: int) -> Point:
@@ -75,7 +77,7 @@ def _way(side: int, other_side: int) -> NDArray[np.complex128]:
     return np.array([1.2 * start, *arc, 1.2 * end])
 
 
-def _joined_sides(code: int) -> Iterator[tuple[int, int]]:
+def joined_sides(code: int) -> Iterator[tuple[int, int]]:
     for side in HEADINGS:
         for other in HEADINGS[side:]:
             if code & (transition_bit(opposite(side), other) | transition_bit(opposite(other), side)):
@@ -83,12 +85,12 @@ def _joined_sides(code: int) -> Iterator[tuple[int, int]]:
 
 
 @lru_cache(maxsize=1024)
-def track_tile(code: int, level_free: bool, cell: int) -> Image.Image:
+def track_tile(code: int, level_free: bool, cell: int) -> Pixels:
     canvas = _Canvas(cell, cell)
     for colour, width in ((style.BALLAST, 0.42), (style.RAIL, 0.11)):
-        for sides in _joined_sides(code):
+        for sides in joined_sides(code):
             canvas.line(_way(*sides), colour, width)
-    for side, other in _joined_sides(code):
+    for side, other in joined_sides(code):
         if side == other:
             buffer = -direction(side) / 4
             canvas.line([buffer * (1 + 1j), buffer * (1 - 1j)], style.INK, 0.13)
@@ -102,8 +104,15 @@ def track_tile(code: int, level_free: bool, cell: int) -> Image.Image:
 
 
 @lru_cache(maxsize=4096)
-def train_sprite(heading: int, leaving: int, colour: Colour, broken: bool, cell: int) -> Image.Image:
-    """Twice as wide as the train, and centred on its cell."""
+def train_sprite(heading: int, leaving: int, colour: Colour, broken: bool, cell: int) -> Pixels:
+    """Twice as wide as the train, and centred on its cell. Drawing is slow, so colours are mixed."""
+    black, white = (_painted_train(heading, leaving, paint, broken, cell) for paint in (_BLACK, style.WHITE))
+    shares = np.array([*colour, 0], np.float32) / 255
+    return (black * (1 - shares) + white * shares).round().astype(np.uint8)
+
+
+@lru_cache(maxsize=128)
+def _painted_train(heading: int, leaving: int, colour: Colour, broken: bool, cell: int) -> Pixels:
     size = max(cell, SMALLEST_TRAIN)
     canvas = _Canvas(2 * size + cell % 2, size)
     chord = direction(leaving) + direction(heading) if leaving != opposite(heading) else direction(heading)
@@ -123,4 +132,16 @@ def train_sprite(heading: int, leaving: int, colour: Colour, broken: bool, cell:
         canvas.disc(badge, 0.36, style.ALARM)
         canvas.line([badge - 0.22j, badge + 0.06j], style.WHITE, 0.11)
         canvas.disc(badge + 0.19j, 0.065, style.WHITE)
+    return canvas.finish()
+
+
+@lru_cache(maxsize=64)
+def closure_sprite(cell: int) -> Pixels:
+    size = max(cell, SMALLEST_TRAIN)
+    canvas = _Canvas(size, size)
+    corners = [-0.5 - 0.5j, 0.5 - 0.5j, 0.5 + 0.5j, -0.5 + 0.5j]
+    canvas.polygon(corners, style.WARNING)
+    for shift in (-0.6, 0, 0.6):
+        canvas.line([shift - 0.6 + 0.6j, shift + 0.6 - 0.6j], style.INK, 0.15)
+    canvas.line([*corners, corners[0]], style.INK, 2 / size)
     return canvas.finish()

@@ -9,6 +9,9 @@ BALLAST: Colour = (222, 220, 212)
 RAIL: Colour = (96, 104, 117)
 WHITE: Colour = (255, 255, 255)
 ALARM: Colour = (226, 32, 44)
+WARNING: Colour = (255, 196, 0)  # closed track
+PLAN: Colour = (31, 111, 214)
+DECISION: Colour = (146, 78, 204)
 
 # A station's colour is also that of the trains bound for it. Red is kept for breakdowns.
 STATIONS: tuple[Colour, ...] = (
@@ -30,3 +33,12 @@ def tint(colour: Colour, strength: float) -> Colour:
         round(paper + (own - paper) * strength) for paper, own in zip(PAPER, colour, strict=True)
     )
     return red, green, blue
+
+
+def numbered(number: int) -> Colour:
+    """The colour of a station, or of a group of marks."""
+    return STATIONS[number % len(STATIONS)]
+
+
+def as_hex(colour: Colour) -> str:
+    return "#" + bytes(colour).hex()

@@ -6,6 +6,7 @@ import railsim
 from railsim import InputError, Scenario, Simulator, Train
 from railsim.render import Renderer, frame, save, style
 from tests.layouts import FORWARD, LINE, eastbound, running, steps
+from tests.render.episodes import head_on, late_train, planning
 
 
 def pixels_of(image, colour):
@@ -70,3 +71,36 @@ def test_a_picture_that_cannot_be_made_leaves_no_file(tmp_path, name, options, c
 def test_a_renderer_refuses_another_scenario():
     with pytest.raises(InputError, match="another scenario"):
         Renderer(Scenario(LINE, [eastbound()])).frame(Simulator(railsim.load("ladder/00")))
+
+
+def test_a_closed_cell_is_marked_while_it_is_closed():
+    episode = planning()
+    closed = [pixels_of(frame(episode, step=step, size=560), style.WARNING) for step in (2, 3, 10, 11)]
+    assert [len(pixels) > 0 for pixels in closed] == [False, True, True, False]
+    assert closed[1][:, 1].mean() // 40 == 8  # column 7, after one empty cell
+
+
+def test_a_frame_shows_the_plan_in_force():
+    episode = planning()
+    dots = [pixels_of(frame(episode, step=step, size=560), style.numbered(2)) for step in (0, 3, 5)]
+    assert dots[0][:, 1].mean() // 40 == dots[1][:, 1].mean() // 40 == 4
+    assert len(dots[2]) == 0
+
+
+def test_a_renderer_follows_a_scenario_that_gains_trains():
+    simulator, log = running(LINE, eastbound()), planning().planning
+    renderer, marks = Renderer(simulator.scenario), log.decisions[0].marks
+    shape = renderer.frame(simulator, log.sites, marks).shape
+    simulator.add_trains([Train((0, 9, "W"), (0, 1))])
+    steps(simulator, FORWARD, 2)
+    for planned in ((log.sites, marks), ((), ()), (log.sites, ())):
+        drawn = renderer.frame(simulator.view(), *planned)
+        assert np.array_equal(drawn, Renderer(simulator.scenario).frame(simulator, *planned))
+        assert min(len(pixels_of(drawn, style.numbered(station))) for station in (0, 1)) > 100
+        assert drawn.shape == shape
+
+
+def test_episodes_are_drawn_together_and_the_shorter_rests_at_its_end():
+    both = frame([late_train(), head_on()], step=19)
+    alone = frame(late_train(), step=17), frame(head_on(), step=19)
+    assert np.array_equal(both[:, 200:], np.vstack(alone)[:, 200:])  # The names differ.
