@@ -5,7 +5,6 @@ time   a replan beside a cold solve of the same problem, and the slowest whole e
 """
 
 import argparse
-import statistics
 import time
 
 import numpy as np
@@ -64,8 +63,8 @@ def timing(kind, seeds):
             warm.append(result.seconds), cold.append(afresh.seconds)
             losses.append(abs(result.objective - afresh.objective) / max(abs(afresh.objective), 1))
     print(
-        f"{kind}: {len(warm)} replans of {statistics.fmean(warm):.3f} s, cold {statistics.fmean(cold):.3f} s, "
-        f"objectives {statistics.fmean(losses):.2%} apart; slowest episode {max(episodes):.1f} s"
+        f"{kind}: {len(warm)} replans of {np.mean(warm):.3f} s, cold {np.mean(cold):.3f} s, "
+        f"objectives {np.mean(losses):.2%} apart; slowest episode {max(episodes):.1f} s"
     )
 
 

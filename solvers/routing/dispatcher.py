@@ -233,7 +233,7 @@ def _has_faults(scenario: Scenario) -> bool:
 
 def _headway(scenario: Scenario) -> int:
     """A breakdown comes after the actions, so a train close behind another risks a forced stop."""
-    fastest = max(train.speed for train in scenario.trains)
-    if min(scenario.acceleration, scenario.braking) < fastest:
+    slowest_change = min(scenario.acceleration, scenario.braking)
+    if slowest_change < 1 and any(slowest_change < train.speed for train in scenario.trains):
         return 2
     return int(scenario.rewards.forced_stop > 0 and _has_faults(scenario))

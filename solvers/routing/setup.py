@@ -161,7 +161,8 @@ def _share_out_storage(
     earlier: Board | None,
 ) -> None:
     """A path may be as long as the way through all stops, plus the longest way to the target."""
-    farthest = np.array([table.max(initial=0, where=table != UNREACHABLE) for table in distances])
+    targets = distances[: runs["target_table"].max() + 1]
+    farthest = np.array([table.max(initial=0, where=table != UNREACHABLE) for table in targets])
     capacity = farthest[runs["target_table"]].astype(np.int64) + _DETOUR_CELLS
     capacity[trains["state"] == DONE] = 0
     for number in np.flatnonzero((runs["stop_count"] > 0) & (capacity > 0)).tolist():
