@@ -39,17 +39,17 @@ class Entrant:
     def make(self) -> Agent:
         if isinstance(self.recipe, Parcel):
             with self.recipe.unpacked() as path:
-                return api.as_agent(agent_named(path, self.kind))
+                return api.as_agent(path, self.kind)
         if isinstance(self.recipe, bytes):
             try:
-                return api.as_agent(pickle.loads(self.recipe))
+                return api.as_agent(pickle.loads(self.recipe), self.kind)
             except ImportError as error:
                 raise InputError(f"workers cannot load the agent {self.name!r:.80}: {error}") from error
         agent = agent_named(self.recipe, self.kind)
         if self.owner and agent is pkgutil.resolve_name(self.recipe):
             with suppress(Exception):  # A module's own object would carry one episode into the next.
                 agent = copy.deepcopy(agent)
-        return api.as_agent(agent)
+        return api.as_agent(agent, self.kind)
 
 
 def entrants_of(agents: Any, kind: str) -> list[Entrant]:
@@ -78,7 +78,7 @@ def _entrant(name: str | None, agent: Any, kind: str) -> Entrant:
 
 
 def _pickled(name: str, agent: Any, kind: str) -> Entrant:
-    api.as_agent(agent)
+    api.as_agent(agent, kind)
     try:
         recipe = _portable_pickle(agent)
         _Fingerprinter(fingerprint := io.BytesIO()).dump(agent)

@@ -13,7 +13,7 @@ from railsim.compare.losses import Loss
 from railsim.compare.plots import Picture
 from railsim.compare.records import Result
 from railsim.compare.sources import ROUTING
-from railsim.compare.tables import TITLES, Figures, Table
+from railsim.compare.tables import Figures, Table
 from railsim.files import write_bytes
 from railsim.solvers.tables.writing import write_csv
 
@@ -133,10 +133,12 @@ def _means(comparison: Comparison) -> Html:
 def _differences(comparison: Comparison) -> list[Html]:
     if len(comparison.agents) == 1:
         return []
+    figures = Figures(comparison)
     metrics = [metric for metric in comparison.metrics if metric != "hindsight_gap"]
     return [
         _switch(
-            "Figure", {TITLES[name]: _table(tables.difference_table(comparison, name)) for name in metrics}
+            "Figure",
+            {figures.title(name): _table(tables.difference_table(comparison, name)) for name in metrics},
         )
     ]
 
@@ -191,7 +193,13 @@ def _episodes(comparison: Comparison, folder: Folder) -> list[Html]:
         file = saved or tag("a", "saved", href=folder.episode_file(_key(row)))
         numbers = (figures.number(getattr(row, metric), metric) for metric in comparison.metrics)
         rows.append([row.agent, row.scenario, file, str(row.seed), *numbers])
-    header = ["Agent", "Scenario", "Episode", "Seed", *(TITLES[metric] for metric in comparison.metrics)]
+    header = [
+        "Agent",
+        "Scenario",
+        "Episode",
+        "Seed",
+        *(figures.title(metric) for metric in comparison.metrics),
+    ]
     cut = f"These are the first {len(rows):,} episodes. " if len(rows) < len(comparison.rows) else ""
     return [
         tag(

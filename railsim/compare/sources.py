@@ -10,8 +10,10 @@ from railsim import api
 from railsim.compare.names import check_distinct, encodable, named
 from railsim.compare.parcels import Parcel
 from railsim.errors import InputError
+from railsim.files import PathLike
 from railsim.model.scenario import Scenario
-from railsim.scenarios.presets import PRESETS, is_preset_name
+from railsim.scenarios.presets import PRESETS
+from railsim.scenarios.reading import PLANNING_KINDS
 
 ROUTING = "routing"
 
@@ -59,8 +61,17 @@ def _source(name: str | None, given: Any) -> Source:
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"a scenario is a preset's name, a file's path or a Scenario, not {given!r:.60}")
     name, kind = encodable(name or os.fspath(given)), api.kind_of(given)
-    if isinstance(given, str) and (given in PRESETS or given == kind != ROUTING):
+    if isinstance(given, str) and (given in PRESETS or given in PLANNING_KINDS):
         return Source(name, kind, given)
-    if kind == ROUTING or is_preset_name(os.fspath(given)):
-        api.load(given)  # Says what is wrong with it before any work starts.
+    _check(given, kind)
     return Source(name, kind, Parcel.read(given))
+
+
+def _check(path: PathLike, kind: str) -> None:
+    """Say what is wrong with a file before any work starts."""
+    if kind == ROUTING:
+        api.load(path)
+    else:
+        from railsim.envs.planning.env import Episodes
+
+        Episodes(kind, path, {})

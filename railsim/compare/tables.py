@@ -11,7 +11,7 @@ from railsim.compare.intervals import Estimate
 from railsim.compare.names import printable
 from railsim.compare.sources import ROUTING
 
-TITLES = {
+_TITLES = {
     "score": "Score",
     "arrived": "Arrived, %",
     "on_time": "On time, %",
@@ -42,7 +42,11 @@ class Figures:
     def __init__(self, comparison: Comparison) -> None:
         largest = max((abs(row.score or 0.0) for row in comparison.rows), default=0.0)
         digits = math.floor(math.log10(largest)) + 1 if largest else 1
-        self._decimals = _ROUTING_DECIMALS if comparison.kind == ROUTING else max(_REWARD_DIGITS - digits, 0)
+        self._is_routing = comparison.kind == ROUTING
+        self._decimals = _ROUTING_DECIMALS if self._is_routing else max(_REWARD_DIGITS - digits, 0)
+
+    def title(self, metric: str) -> str:
+        return "Delivered, %" if metric == "arrived" and not self._is_routing else _TITLES[metric]
 
     def number(self, value: float | None, metric: str = "score", sign: str = "") -> str:
         if value is None:
@@ -84,7 +88,9 @@ def means_table(comparison: Comparison, scenario: str | None = None) -> Table:
     if any(row.failure for row in comparison.rows):
         worst = "0" if comparison.kind == ROUTING else "0, or the scenario's lowest score if that is less"
         note += f" A failed episode has no arrivals and scores {worst}."
-    return Table(title, ["Agent", *(TITLES[name] for name in comparison.metrics), "Failed"], rows, note)
+    return Table(
+        title, ["Agent", *(figures.title(name) for name in comparison.metrics), "Failed"], rows, note
+    )
 
 
 def scenario_table(comparison: Comparison) -> Table:
@@ -110,7 +116,7 @@ def difference_table(comparison: Comparison, metric: str = "score") -> Table:
                     *map(str, (gap.above, gap.equal, gap.below)),
                 ]
             )
-    header = ["Agent", "Against", TITLES[metric], "Excludes 0", "Higher", "Equal", "Lower"]
+    header = ["Agent", "Against", figures.title(metric), "Excludes 0", "Higher", "Equal", "Lower"]
     note = "The first agent less the second, on the same map and breakdowns. The last three count episodes."
     return Table("Paired differences", header, rows, note, names=2)
 
