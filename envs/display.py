@@ -1,5 +1,6 @@
 """The render modes."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ from railsim.envs.options import RENDER_FPS
 from railsim.model.codes import BROKEN, DONE, MOVING
 from railsim.model.places import HEADINGS, opposite, transition_bit
 from railsim.model.scenario import Scenario
+from railsim.planning_log import Mark, Site
 from railsim.sim.simulator import View
 
 Picture = NDArray[np.uint8] | str | None
 
 _TRACK = " ╵╶└╷│┌├╴┘─┴┐┤┬┼"  # by a bit for each side that has track: north, east, south, west
-_MOVING, _STANDING, _BROKEN, _TARGET = "▲▶▼◀", "△▷▽◁", "✖", "◆"
+_MOVING, _STANDING, _BROKEN, _TARGET, _CLOSED = "▲▶▼◀", "△▷▽◁", "✖", "◆", "▒"
 _FRAME_SIDE = 720
 
 
@@ -27,27 +29,28 @@ class Display:
         self._renderer: Any = None
         self._window: Any = None
 
-    def show(self, view: View) -> Picture:
+    def show(self, view: View, sites: Sequence[Site] = (), marks: Sequence[Mark] = ()) -> Picture:
+        """A planning environment gives its named sites, and the marks of its plan."""
         if self._mode == "ansi":
-            return as_text(view)
+            return as_text(view, marks)
         if self._mode == "rgb_array":
-            return self._frame(view)
+            return self._frame(view, sites, marks)
         if self._window is None:
             self._window = _Window()
         if self._window.is_on_screen:
-            self._window.show(self._frame(view))
+            self._window.show(self._frame(view, sites, marks))
         else:
-            print(as_text(view))
+            print(as_text(view, marks))
         return None
 
-    def _frame(self, view: View) -> NDArray[np.uint8]:
+    def _frame(self, view: View, sites: Sequence[Site], marks: Sequence[Mark]) -> NDArray[np.uint8]:
         from PIL import Image
 
         from railsim.render import Renderer, style
 
         if view.scenario is not self._scenario:
             self._scenario, self._renderer = view.scenario, Renderer(view.scenario, _FRAME_SIDE * 15 // 16)
-        image = self._renderer.image(view)
+        image = self._renderer.image(view, sites, marks)
         image.thumbnail((_FRAME_SIDE, _FRAME_SIDE))
         frame = Image.new("RGB", (_FRAME_SIDE, _FRAME_SIDE), style.PAPER)
         frame.paste(image, ((_FRAME_SIDE - image.width) // 2, (_FRAME_SIDE - image.height) // 2))
@@ -88,8 +91,8 @@ class _Window:
         pyplot.close(self._figure)
 
 
-def as_text(view: View) -> str:
-    """Two characters for each cell, so that the map keeps its proportions."""
+def as_text(view: View, marks: Sequence[Mark] = ()) -> str:
+    """Two characters for each cell, so that the map keeps its proportions. Marks are listed below it."""
     grid, states = view.scenario.track.grid, view.states
     sides = np.zeros(grid.shape, np.int64)
     for side in HEADINGS:
@@ -103,6 +106,8 @@ def as_text(view: View) -> str:
     for train in view.scenario.trains:
         for place in train.target:
             cells[place.row, place.column] = _TARGET
+    for row, column in view.closures:
+        cells[row, column] = _CLOSED
     for state, (row, column, heading) in zip(states.tolist(), view.positions.tolist(), strict=True):
         if row >= 0:
             cells[row, column] = (
@@ -111,4 +116,4 @@ def as_text(view: View) -> str:
     rows = ["".join(row).rstrip() for row in np.char.add(cells, links)]
     arrived = np.count_nonzero(states == DONE)
     caption = f"step {view.time} of {view.scenario.horizon}, {arrived} of {len(states)} arrived"
-    return caption + "\n" + "\n".join(rows).strip("\n") + "\n"
+    return caption + "\n" + "\n".join(rows).strip("\n") + "\n" + "".join(f"{mark.label}\n" for mark in marks)

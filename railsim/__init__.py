@@ -61,7 +61,7 @@ _HOMES = {
     "sim.batch": ("Batch",),
     "sim.simulator": ("Simulator", "View"),
 }
-_SUBPACKAGES = ("envs", "flatland", "render", "scenarios", "solvers")
+_SUBPACKAGES = ("compare", "envs", "flatland", "render", "scenarios", "solvers")
 
 
 def __getattr__(name: str) -> Any:

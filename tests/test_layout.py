@@ -1,6 +1,7 @@
 """Which folder may import which."""
 
 import ast
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -45,3 +46,10 @@ def test_solvers_and_scenarios_know_no_environment(folder):
 
 def test_every_public_name_exists():
     assert all(getattr(railsim, name).__name__ == name for name in railsim.__all__)
+
+
+def test_environments_use_only_the_public_names_of_solvers():
+    used = [name.split(".")[2:] for name in imports_of(ROOT / "envs") if name.startswith("railsim.solvers.")]
+    assert used
+    for package, *name in used:
+        assert ".".join(name) in ("", *import_module(f"railsim.solvers.{package}").__all__), (package, name)

@@ -10,13 +10,12 @@ import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
 from numpy.typing import ArrayLike, NDArray
 
-from railsim.envs.display import Picture
+from railsim.envs.display import Display, Picture
 from railsim.envs.options import RENDER_FPS, RENDER_MODES, check_choice, check_names
 from railsim.envs.planning.corridor import Corridor
-from railsim.envs.planning.display import PlanDisplay
 from railsim.envs.planning.disruptions import Disruption
 from railsim.envs.planning.freight import Freight
-from railsim.envs.planning.instances import instances
+from railsim.envs.planning.instances import Instances
 from railsim.envs.planning.operation import Operation, Options
 from railsim.envs.planning.situation import Situation
 from railsim.envs.planning.yards import Yards
@@ -34,10 +33,10 @@ class Episodes:
 
     def __init__(self, kind: str, scenario: Any, options: dict[str, Any]) -> None:
         self._operation, self._options = OPERATIONS[kind], _checked(kind, options)
-        self._instances = instances(kind, scenario, self._options.platforms)
+        self._instances = Instances(kind, scenario, self._options.platforms)
 
     def begin(self, seed: int) -> Operation:
-        return self._operation(self._instances(seed), self._options, seed)
+        return self._operation(self._instances.of_seed(seed), self._options, seed)
 
 
 class PlanningEnv(gymnasium.Env):
@@ -48,7 +47,7 @@ class PlanningEnv(gymnasium.Env):
 
     def __init__(self, scenario: Any = None, *, render_mode: str | None = None, **options: Any) -> None:
         check_choice(render_mode, "render_mode", (None, *RENDER_MODES))
-        self.render_mode, self._display = render_mode, PlanDisplay(render_mode)
+        self.render_mode, self._display = render_mode, Display(render_mode)
         self._episodes = Episodes(self.kind, self.kind if scenario is None else scenario, options)
         self._operation: Operation | None = None
         sample = self._episodes.begin(0)
@@ -83,7 +82,10 @@ class PlanningEnv(gymnasium.Env):
         return self._begun().mask().ravel()
 
     def render(self) -> Picture:  # type: ignore[override]
-        return None if self.render_mode is None else self._display.show_plan(self._begun())
+        if self.render_mode is None:
+            return None
+        operation = self._begun()
+        return self._display.show(operation.railway.view, operation.sites(), operation.marks())
 
     def close(self) -> None:
         self._display.close()

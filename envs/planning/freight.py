@@ -44,10 +44,6 @@ class Freight(Haulage):
     def _demand_is_known(self) -> bool:
         return self.time % self.period_steps > 0
 
-    def drawn(self) -> list[int]:
-        """The scenarios of the periods that have begun."""
-        return self._draws[: math.ceil(self.time / self.period_steps)]
-
     def observe(self) -> NDArray[np.float32]:
         outages = {ends: self.outage(each) for ends, each in self.lines_out().items()}
         return self._features.observe(self.problem(), outages, self.choices, self.time_features())

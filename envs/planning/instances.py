@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -29,12 +29,15 @@ _YARDS_UNSERVED_COST = 4.0
 _MOST_CORRIDOR_ENTRIES = 62  # stations and trains together: a replan adds a station for each train
 
 
-def instances(kind: str, source: Any, platforms: int) -> Callable[[int], Instance]:
+class Instances:
     """The instance for each seed. Only a preset gives a new one every time."""
-    if isinstance(source, str) and source == kind:
-        return lambda seed: _preset(kind, seed, platforms)
-    fixed = _given(kind, source, platforms)
-    return lambda _: fixed
+
+    def __init__(self, kind: str, source: Any, platforms: int) -> None:
+        self._kind, self._platforms = kind, platforms
+        self._fixed = None if isinstance(source, str) and source == kind else _given(kind, source, platforms)
+
+    def of_seed(self, seed: int) -> Instance:
+        return self._fixed or _preset(self._kind, seed, self._platforms)
 
 
 def _preset(kind: str, seed: int, platforms: int) -> Instance:

@@ -33,6 +33,7 @@ from railsim.scenarios.maps.rail_map import City, Ends, Line, RailMap
 
 MOST_CITIES, MOST_LINES = 200, 1000
 _GAPS = (7, 10, 14, 20, 30)  # cells between rings; a wider one is tried if the lines do not fit
+_ORDERS_FOR_A_GAP = 12
 _SPARE_PORTS = 1.5
 _CLEAR_LEAD = 8  # steps by which a line must beat every other way, for no train to stray from it
 
@@ -61,15 +62,15 @@ def lay_out(slots: Mapping[str, Cell], lines: Sequence[Ends], platforms: int) ->
         centres = {
             name: (margin + row * pitch, margin + column * pitch) for name, (row, column) in slots.items()
         }
-        site = empty_site(*(np.max(list(centres.values()), axis=0) + margin + 1).tolist(), junctions=False)
-        cities = {name: _build_city(site, centres[name], radii[name], platforms) for name in slots}
-        exits = _lay_lines(site, _choose_ports(centres, radii, lines))
-        if exits is not None:
-            track = Track(site.grid, np.argwhere((site.grid == CROSSING) & (site.land == OPEN)).tolist())
-            network = network_of(track)
-            return RailMap(
-                track, cities, {ends: _survey(network, site, cities, ends, exits[ends]) for ends in lines}
-            )
+        height, width = (np.max(list(centres.values()), axis=0) + margin + 1).tolist()
+        ports = _choose_ports(centres, radii, lines)
+        order = sorted(lines, key=lambda ends: math.dist(*(port.outside for port in ports[ends])))
+        for _ in range(_ORDERS_FOR_A_GAP):
+            site = empty_site(height, width, junctions=False)
+            cities = {name: _build_city(site, centres[name], radii[name], platforms) for name in slots}
+            if (stuck := _lay_lines(site, {ends: ports[ends] for ends in order})) is None:
+                return _rail_map(site, cities, ports)
+            order.insert(0, order.pop(order.index(stuck)))  # Others' curves had boxed it in.
     raise InputError(f"the {len(lines)} lines between {len(slots)} cities are too dense to lay out as track")
 
 
@@ -149,26 +150,28 @@ def _choose_ports(
     return {ends: [chosen[ends, name] for name in ends] for ends in lines}
 
 
-def _lay_lines(site: Site, ports: Mapping[Ends, list[_Port]]) -> dict[Ends, Place] | None:
-    """The short ones first. Returns the first cell of each, or None if one finds no room."""
+def _lay_lines(site: Site, ports: Mapping[Ends, list[_Port]]) -> Ends | None:
+    """Returns the first line that finds no room, if any."""
     for port in (port for pair in ports.values() for port in pair):
         site.land[port.outside] = CITY  # No other line may take it.
-    exits = {}
-    by_length = sorted(ports, key=lambda ends: math.dist(*(port.outside for port in ports[ends])))
-    for search, ends in enumerate(by_length, start=1):
-        leaving, joining = ports[ends]
+    for search, (ends, (leaving, joining)) in enumerate(ports.items(), start=1):
         site.land[leaving.outside] = site.land[joining.outside] = OPEN
-        if not lay_track(
-            site,
-            search,
-            (*leaving.outside, leaving.side),
-            (joining.row, joining.column, opposite(joining.side)),
-        ):
-            return None
+        goal = joining.row, joining.column, opposite(joining.side)
+        if not lay_track(site, search, (*leaving.outside, leaving.side), goal):
+            return ends
         _turn_off(site.grid, leaving, leaving.side)
         _merge(site.grid, joining, joining.side)
-        exits[ends] = Place(*leaving.outside, leaving.side)
-    return exits
+    return None
+
+
+def _rail_map(site: Site, cities: Mapping[str, City], ports: Mapping[Ends, list[_Port]]) -> RailMap:
+    track = Track(site.grid, np.argwhere((site.grid == CROSSING) & (site.land == OPEN)).tolist())
+    network = network_of(track)
+    lines = {
+        ends: _survey(network, site, cities, ends, Place(*leaving.outside, leaving.side))
+        for ends, (leaving, _) in ports.items()
+    }
+    return RailMap(track, cities, lines)
 
 
 def _survey(network: Network, site: Site, cities: Mapping[str, City], ends: Ends, first: Place) -> Line:

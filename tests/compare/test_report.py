@@ -76,3 +76,13 @@ def test_the_controls_work_and_show_the_results(played, open_page):
     assert column(page, "#episodes", 1) == ["greedy"] * 3
     links = page.evaluate("[...document.links].map(link => link.getAttribute('href'))")
     assert [link for link in links if link[0] != "#" and not (played.out / link).is_file()] == []
+
+
+def test_a_loss_leads_to_its_replay(played, open_page):
+    page = open_page(played.out / "report.html")
+    loss = page.locator("#why-agents-lost tr", has=page.locator("td:first-child", has_text="greedy")).first
+    winner = loss.locator("td").nth(3).inner_text()
+    loss.get_by_text("Side by side").click()
+    page.wait_for_url("**/replays/*.html")
+    page.wait_for_selector("canvas")
+    assert all(agent in page.inner_text("body") for agent in ("greedy", winner))

@@ -5,14 +5,16 @@ from click.testing import CliRunner
 
 from railsim import Episode
 from railsim.cli import main
-from tests.planning.small import EXAMPLES, KINDS
+from tests.planning.small import EXAMPLES
 
 
 def railsim(*arguments):
     return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
 
 
-@pytest.mark.parametrize(("kind", "agent"), zip(KINDS, ("ddbd", "branch-and-price", "blocking"), strict=True))
+@pytest.mark.parametrize(
+    ("kind", "agent"), [("freight", "ddbd"), ("corridor", "branch-and-price"), ("yards", "blocking")]
+)
 def test_a_planning_file_runs_with_its_optimiser(tmp_path, kind, agent):
     EXAMPLES[kind].save(tmp_path / "plan.json")
     result = railsim(

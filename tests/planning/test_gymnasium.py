@@ -9,6 +9,7 @@ from gymnasium.utils.env_checker import check_env
 
 from railsim import InputError
 from railsim.envs.planning import Disruption, RandomAgent, RuleAgent, play
+from railsim.envs.planning.env import OPERATIONS
 from railsim.errors import EpisodeOver
 from tests.planning.small import DIAMOND, EXAMPLES, JUNCTION, KINDS, SHORT_LINE, brief, make
 
@@ -112,19 +113,21 @@ def test_the_random_agent_keeps_to_the_mask(kind):
     assert np.array_equal(drawn, info["action_mask"])
 
 
-@every_kind
-def test_the_picture_shows_the_plan(kind):
-    env = make(kind, scenario=EXAMPLES[kind], disruptions=0, render_mode="rgb_array")
-    frames = []
-    for planned in (False, True):
+@pytest.mark.parametrize(
+    ("kind", "label"),
+    [("freight", "north - junction - plant"), ("corridor", "T1 stops at B"), ("yards", "block A - B")],
+)
+def test_the_picture_and_the_text_show_the_plan(monkeypatch, kind, label):
+    def rendered(mode):
+        env = make(kind, scenario=EXAMPLES[kind], disruptions=0, render_mode=mode)
         env.reset(seed=0)
-        env.step(RuleAgent().act(env.unwrapped.situation) * planned)
-        frames.append(env.render().astype(int))
-    assert frames[0].shape == frames[1].shape
-    assert (
-        np.count_nonzero(np.ptp(frames[1], axis=2) > 80)
-        > np.count_nonzero(np.ptp(frames[0], axis=2) > 80) + 100
-    )
+        env.step(RuleAgent().act(env.unwrapped.situation))
+        return env.render()
+
+    assert label in rendered("ansi").splitlines()
+    marked = rendered("rgb_array")
+    monkeypatch.setattr(OPERATIONS[kind], "marks", lambda _: ())
+    assert (marked != rendered("rgb_array")).any(axis=2).sum() > 100
 
 
 @pytest.mark.parametrize(
