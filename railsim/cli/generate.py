@@ -8,7 +8,7 @@ import click
 from railsim.cli.options import PATH, check_outputs, rewards_named, rewards_option, seed_option
 from railsim.cli.output import json_option, print_json
 from railsim.cli.planners import all_planners
-from railsim.model.rules import Breakdowns
+from railsim.model.rules import Breakdowns, Closures
 from railsim.scenarios import generate
 from railsim.scenarios.presets import preset as generate_preset
 
@@ -42,6 +42,7 @@ class _ScenarioOrProblem(click.Command):
 @click.option("--speeds", metavar="LIST", help="Such as 1,1/2,1/3.")
 @click.option("--level-free", type=float, metavar="SHARE", help="The share of crossings that are bridges.")
 @click.option("--breakdown-rate", type=float, metavar="RATE", help="For each train and step; 0 for none.")
+@click.option("--closure-rate", type=float, metavar="RATE", help="Cells closed in a step, on the whole map.")
 @rewards_option
 @json_option
 def command(
@@ -50,6 +51,7 @@ def command(
     seed: int,
     speeds: str | None,
     breakdown_rate: float | None,
+    closure_rate: float | None,
     rewards: str | None,
     as_json: bool,
     **sizes: Any,
@@ -61,6 +63,8 @@ def command(
         settings["speeds"] = speeds.split(",")
     if breakdown_rate is not None:
         settings["breakdowns"] = Breakdowns(breakdown_rate)
+    if closure_rate is not None:
+        settings["closures"] = Closures(closure_rate)
     if rewards:
         settings["rewards"] = rewards_named(rewards)
     scenario = generate_preset(preset, seed, **settings) if preset else generate(seed=seed, **settings)

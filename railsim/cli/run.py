@@ -67,13 +67,15 @@ def command(
     agent = agent or OPTIMISERS[kind]
     player = _agent(agent, kind, budget, run_all)
     check_outputs([render, save], [Path(scenario)])
+    keep_plans = bool(save)
     if render:
         from railsim.render import pictures
 
         pictures.check_picture_path(render)
+        keep_plans |= pictures.shows_plans(render)
     source = api.load(scenario, seed).replace(rewards=rewards_named(rewards)) if rewards else scenario
     with progress_bar("Steps") as progress:
-        played = api.run(source, player, seed, keep_plans=bool(save or render), progress=progress)
+        played = api.run(source, player, seed, keep_plans=keep_plans, progress=progress)
     episode = dataclasses.replace(played, agent=agent)
     if save:
         episode.save(save)
@@ -137,4 +139,5 @@ def _routing_rows(episode: Episode, bound: float | None) -> dict[str, object]:
         "arrived": f"{arrivals}; {episode.cancelled} cancelled, {episode.deadlocked} deadlocked",
         "penalties": ", ".join(penalties) or "none",
         "breakdowns": episode.breakdowns,
+        **({"closures": len(episode.closures)} if episode.closures else {}),
     }

@@ -13,6 +13,7 @@ from railsim.errors import InputError, InputWarning, located
 from railsim.files import PathLike
 from railsim.formats import document
 from railsim.formats.document import Entry
+from railsim.formats.planning_log import PlanningEntry, planning_entry, planning_from
 from railsim.formats.scenario import (
     PlaceEntry,
     ScenarioEntry,
@@ -28,7 +29,6 @@ from railsim.model.limits import MAX_TIME
 from railsim.model.places import COLUMN_STEP, HEADING_LETTERS, ROW_STEP, Place, as_place
 from railsim.model.scenario import Scenario
 from railsim.model.values import whole_number
-from railsim.planning_log import PlanningLog
 from railsim.sim.closures import rail_cells
 
 FORMAT, VERSION = "railsim-episode", 1
@@ -90,7 +90,7 @@ class _EpisodeEntry(Entry, kw_only=True):
     stop_changes: list[_StopChange] = msgspec.field(default_factory=list)
     actions: list[str]
     plans: list[_PlanEntry]
-    planning: PlanningLog | None = None
+    planning: PlanningEntry | None = None
 
 
 class _EpisodeFile(_EpisodeEntry, kw_only=True):
@@ -118,7 +118,7 @@ def save_episode(episode: Episode, path: PathLike) -> None:
             _StopChange(change.step, change.train, [stop_entry(stop) for stop in change.stops])
             for change in episode.stop_changes
         ],
-        planning=episode.planning,
+        planning=planning_entry(episode.planning) if episode.planning else None,
         actions=[row.tobytes().decode() for row in episode.actions + np.uint8(ord("0"))],
         plans=[
             _PlanEntry(plan.step, [_route_entry(train, route) for train, route in plan.routes.items()])
@@ -143,7 +143,7 @@ def decode_episode(data: bytes, source: object) -> Episode:
         events=tuple(_event(number, event, trains, steps) for number, event in enumerate(entry.events)),
         closures=tuple(_closure(*closure, scenario, steps) for closure in enumerate(entry.closures)),
         stop_changes=tuple(_stop_change(*change, trains, steps) for change in enumerate(entry.stop_changes)),
-        planning=entry.planning,
+        planning=planning_from(entry.planning, scenario.track, steps) if entry.planning else None,
         plans=tuple(_plan(number, plan, trains) for number, plan in enumerate(entry.plans)),
         agent=entry.agent,
         seed=entry.seed,

@@ -19,17 +19,10 @@ _ENCODING = ("-pix_fmt", "yuv420p", "-qscale:v", "3", "-movflags", "+faststart",
 
 
 def find_ffmpeg(path: PathLike) -> str:
-    """The one on PATH, or else the one in the package imageio-ffmpeg. `path` is for the error."""
+    """`path` is for the error."""
     if found := shutil.which("ffmpeg"):
         return found
-    try:
-        import imageio_ffmpeg  # type: ignore[import-not-found, import-untyped, unused-ignore]
-
-        return imageio_ffmpeg.get_ffmpeg_exe()
-    except (ImportError, RuntimeError):
-        raise InputError(
-            f"{path}: an .mp4 needs ffmpeg on PATH, or: pip install imageio-ffmpeg. A .gif needs neither"
-        ) from None
+    raise InputError(f"{path}: an .mp4 needs ffmpeg on PATH, as from apt, brew or conda. A .gif does not")
 
 
 def save_mp4(film: Film, path: PathLike, every: int | None, progress: ProgressCallback | None) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from railsim.errors import InputError
 from railsim.model.limits import MAX_SIDE, MAX_STOPS, MAX_TRAINS
-from railsim.model.rules import Breakdowns, Rewards
+from railsim.model.rules import Breakdowns, Closures, Rewards
 from railsim.model.scenario import Scenario
 from railsim.model.values import FractionLike, exact_fraction, non_negative, seed_number, whole_number
 from railsim.scenarios.generator.railway import build_railway
@@ -28,6 +28,7 @@ def generate(
     level_free: float = 0.0,
     breakdowns: Breakdowns | None = None,
     departure_delays: Breakdowns | None = None,
+    closures: Closures | None = None,
     rewards: Rewards | None = None,
     name: str = "generated",
     seed: int = 0,
@@ -55,6 +56,7 @@ def generate(
         horizon=horizon,
         breakdowns=breakdowns,
         departure_delays=departure_delays,
+        closures=closures,
         rewards=rewards or Rewards(),
         name=name,
     )

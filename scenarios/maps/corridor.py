@@ -39,7 +39,8 @@ def lay_corridor(stations: Sequence[str], platforms: int) -> RailMap:
     assert last.heading is not None
     end = Place(last.row, last.column + (platforms + 3) * COLUMN_STEP[last.heading], last.heading)
     loops = [_loop(middle, number) for middle in middles for number in range(1, platforms)]
-    track = Track.from_lines([*main, (end.row, end.column + COLUMN_STEP[last.heading])], *loops)
+    drawn = Track.from_lines([*main, (end.row, end.column + COLUMN_STEP[last.heading])], *loops)
+    track = Track(np.pad(drawn.grid, ((0, _ROOM_FOR_MARKS - 1), (0, 0))))
 
     cities = {DEPOT: City(main[0], (Place(middles[0].row, 1, EAST),))}
     for name, (row, column, heading) in zip(stations, middles, strict=True):

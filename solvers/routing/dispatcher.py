@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +24,7 @@ from railsim.solvers.routing.costs import update_costs
 from railsim.solvers.routing.driving import drive
 from railsim.solvers.routing.exposure import set_margins
 from railsim.solvers.routing.handover import hand_over
-from railsim.solvers.routing.setup import clear_plan, new_board
+from railsim.solvers.routing.setup import clear_plan, new_board, packed, unpacked
 from railsim.solvers.routing.tracking import ON_PLAN, track
 from railsim.solvers.routing.tuning import Tuning
 
@@ -69,7 +70,7 @@ class Dispatcher:
     def reset(self, view: View, seed: int) -> None:
         began, state, tuning = time.monotonic(), state_of(view), self._tuning
         self._seed, self._scenario, self._time = seed_number(seed), view.scenario, view.time
-        scenario, self._episodes = view.scenario, state.episodes
+        scenario, self._state = view.scenario, state
         self._board = self._new_board(view, self._rules(scenario))
         self._closures = ClosureForecast(scenario)
         self._closures.update(self._board, state)
@@ -90,7 +91,7 @@ class Dispatcher:
         if self._annealer is None:
             raise InputError("call the dispatcher's reset(view, seed) before its act(view)")
         state = state_of(view)
-        if state.episodes is not self._episodes or view.time < self._time:
+        if state.episodes is not self._state.episodes or view.time < self._time:
             self.reset(view, self._seed)  # The simulator was reset or restored, or is another one.
         amended = view.scenario is not self._scenario
         if amended:
@@ -130,6 +131,18 @@ class Dispatcher:
         self._report_all = False
         return {number: self._route(number) for number in np.flatnonzero(told).tolist()}
 
+    def __getstate__(self) -> dict[str, Any]:
+        if self._annealer is None:
+            return vars(self)
+        return vars(self) | {"_board": packed(self._board), "_annealer": None}
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        """Copied together with its simulator, it goes on as the original does."""
+        vars(self).update(attributes)
+        if "_board" in attributes:
+            self._board = unpacked(self._board, self._state)
+            self._annealer = Annealer(self._board, self._threads)
+
     def _new_board(self, view: View, rules: dict[str, float]) -> Board:
         return new_board(view, rules)
 
@@ -148,7 +161,8 @@ class Dispatcher:
 
     def _follow_amendments(self, view: View) -> None:
         """Trains were added or given other stops. New ones bring their share of a first plan's work."""
-        old, before, self._scenario = self._board, self._scenario, view.scenario
+        old, before = self._board, self._scenario
+        self._scenario, self._state = view.scenario, state_of(view)
         self._board = new_board(view, self._rules(view.scenario), old)
         hand_over(old, self._board, before, view.scenario)
         self._annealer = Annealer(self._board, self._threads)

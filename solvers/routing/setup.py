@@ -13,7 +13,7 @@ from railsim.heap import HEAP_ENTRY
 from railsim.model.codes import DONE, LEFT, RIGHT
 from railsim.model.scenario import Scenario
 from railsim.sim.simulator import View, state_of
-from railsim.sim.state import TARGET
+from railsim.sim.state import TARGET, State
 from railsim.solvers.routing.board import (
     CONTEXT,
     GOAL,
@@ -88,6 +88,21 @@ def new_board(view: View, context_values: dict[str, float], earlier: Board | Non
         fill_outlooks(board, np.arange(len(trains)))
     clear_plan(board)
     return board
+
+
+def packed(board: Board) -> Board:
+    """For pickling: without the large scratch memory."""
+    return board._replace(labels=board.labels[:0], heap=board.heap[:0])
+
+
+def unpacked(board: Board, state: State) -> Board:
+    """Pickling has turned the board's views of the simulator's arrays into copies."""
+    return board._replace(
+        trains=state.trains[0],
+        platforms=state.platforms[0],
+        labels=np.zeros(_MOST_LABELS, LABEL),
+        heap=np.zeros(_MOST_LABELS, HEAP_ENTRY),
+    )
 
 
 def clear_plan(board: Board) -> None:

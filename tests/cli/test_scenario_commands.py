@@ -15,12 +15,13 @@ def command(tmp_path, monkeypatch):
 
 
 def test_generate_run_and_render_fit_together(command):
-    assert command("generate ladder/01 --trains 4 --breakdown-rate 0.02 --seed 3 -o map.json").exit_code == 0
+    rates = "--breakdown-rate 0.02 --closure-rate 0.05"
+    assert command(f"generate ladder/01 --trains 4 {rates} --seed 3 -o map.json").exit_code == 0
     result = json.loads(command("run map.json --seed 1 --save run.json.gz --render run.gif --json").stdout)
     episode = railsim.Episode.load("run.json.gz")
     assert episode == railsim.run("map.json", "lns", seed=1)
     assert result == episode.summary()
-    assert min(result["breakdowns"], result["replans"]) > 0
+    assert min(result["breakdowns"], result["closures"], result["replans"]) > 0
     assert json.loads(command("render run.json.gz -o step.png --step 20 --json").stdout) == {
         "file": "step.png"
     }

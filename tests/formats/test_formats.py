@@ -10,7 +10,13 @@ from railsim import Episode, InputError, InputWarning, Scenario, Simulator
 from tests.layouts import FORWARD, crossing, finish, scenarios, steps
 
 SAMPLES = Path(__file__).parent / "version_1"
-LOADERS = {"scenario": railsim.load, "episode": Episode.load, "simulator": Simulator.load}
+LOADERS = {
+    "scenario": railsim.load,
+    "episode": Episode.load,
+    "planning-episode": Episode.load,
+    "simulator": Simulator.load,
+    "simulator-with-closures": Simulator.load,
+}
 
 
 @settings(max_examples=15)
@@ -80,6 +86,14 @@ def changed(kind, folder, keys, value):
         ("episode", ["events", 0, "train"], 9, "event 0: train"),
         ("episode", ["events", 0, "type"], "flood", r"events\[0\].type"),
         ("episode", ["plans", 0, "routes", 0, "steps"], [1], "plan 0"),
+        ("planning-episode", ["closures", 0, "cells"], [[0, 0]], r"closure 0: .*\(0, 0\)"),
+        ("planning-episode", ["stop_changes", 0, "train"], 9, "stop change 0: train"),
+        ("planning-episode", ["planning", "decisions", 0, "reward"], "x", r"decisions\[0\].reward"),
+        ("planning-episode", ["planning", "decisions", 0, "step"], 10**6, "decision 0: step"),
+        ("planning-episode", ["planning", "sites", 0, "row"], -5, "site 0: .*off the map"),
+        ("planning-episode", ["planning", "decisions", 0, "marks", 0, "cells"], [], "decision 0: .*no cell"),
+        ("planning-episode", ["planning", "servd"], 1, "unknown field `servd`"),
+        ("simulator-with-closures", ["next_closure"], 0, "next_closure must be"),
         ("simulator", ["trains", 0, "place"], [0, 0, "E"], "train 0: is off the track"),
         ("simulator", ["trains", 0, "state"], 0, "train 0: cannot be WAITING on the map"),
         ("simulator", ["trains", 0, "progress"], "7/2", "train 0: cannot have a progress"),

@@ -110,7 +110,7 @@ def test_published_files_run_as_on_paper(shared, name):
         )
 
 
-@pytest.mark.parametrize(("kind", "train_cars", "period_steps"), [("freight", 10, 130), ("yards", 1, 150)])
+@pytest.mark.parametrize(("kind", "train_cars", "period_steps"), [("freight", 20, 130), ("yards", 2, 110)])
 def test_the_same_plan_delivers_less_with_fewer_platforms(kind, train_cars, period_steps):
     options = {"disruptions": 0, "periods": 1, "train_cars": train_cars, "period_steps": period_steps}
     assert (

@@ -28,8 +28,7 @@ def test_an_mp4_holds_each_step(tmp_path):
 
 def test_without_ffmpeg_the_error_says_how_to_get_it(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setitem(sys.modules, "imageio_ffmpeg", None)
-    with pytest.raises(InputError, match="needs ffmpeg on PATH, or: pip install imageio-ffmpeg"):
+    with pytest.raises(InputError, match="needs ffmpeg on PATH, as from apt"):
         save(late_train(), tmp_path / "a.mp4")
 
 

@@ -1,6 +1,7 @@
 """The two routing agents meet closures, added trains and new stops."""
 
 import dataclasses
+import pickle
 
 import numpy as np
 import pytest
@@ -109,3 +110,18 @@ def test_no_train_runs_into_a_closure_and_all_arrive_in_the_end(scenario, announ
     )
     episode = railsim.run(scenario, Dispatcher(budget=0.01, run_all=True), seed)
     assert (episode.arrived, episode.end.reward_terms["forced_stop"].sum()) == (1, 0)
+
+
+@both_agents
+def test_an_agent_that_is_copied_with_its_simulator_goes_on_alike(kind):
+    scenario = railsim.load("ladder/01").replace(breakdowns=railsim.Breakdowns(0.01))
+    simulator, agent = Simulator(scenario, 1), kind(budget=0.05)
+    agent.reset(simulator.view(), 0)
+    for _ in range(30):
+        simulator.step(agent.act(simulator.view()))
+    twin, twin_agent = pickle.loads(pickle.dumps((simulator, agent)))
+    while not simulator.done:
+        actions = agent.act(simulator.view())
+        assert np.array_equal(twin_agent.act(twin.view()), actions)
+        simulator.step(actions), twin.step(actions)
+    assert twin_agent.replans == agent.replans > 0
