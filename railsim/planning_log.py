@@ -15,6 +15,8 @@ class Site:
     column: int
     role: str = ""
     """A word or two, such as "no-split" or "supply"."""
+    radius: int = 1
+    """The cells that it covers on each side of the middle."""
 
 
 @dataclass(frozen=True)

@@ -158,17 +158,18 @@ class Corridor(Operation):
         return self.passengers.delivered / self.passengers.offered if self.passengers.offered else 1.0
 
     def sites(self) -> tuple[Site, ...]:
-        return tuple(Site(name, *self.rail_map.cities[name].centre, "station") for name in self.line.stations)
+        cities = self.rail_map.cities
+        return tuple(
+            Site(name, *cities[name].centre, radius=cities[name].radius) for name in self.line.stations
+        )
 
     def marks(self) -> tuple[Mark, ...]:
         """Below each station, a dot for every train that stops there."""
-        marks, in_a_row = [], min(len(self._train_names), 10)
+        sites, marks = self.sites(), []
         for train, station in np.argwhere(self._stops).tolist():
-            name = self.line.stations[station]
-            platforms, (_, column) = self.rail_map.cities[name].platforms, self.rail_map.cities[name].centre
-            row = max(place.row for place in platforms) + 2 + train // in_a_row % 3
-            label = f"{self._train_names[train]} stops at {name}"
-            marks.append(Mark(((row, column + train % in_a_row - in_a_row // 2),), train, label))
+            site = sites[station]
+            label = f"{self._train_names[train]} stops at {site.name}"
+            marks.append(Mark(((site.row + site.radius + 1, site.column),), train, label))
         return tuple(marks)
 
     def _repair(self, action: Choices) -> tuple[Choices, list[str]]:

@@ -77,7 +77,8 @@ class Freight(Haulage):
         }
         roles |= dict.fromkeys(self.network.no_split, "no-split")
         return tuple(
-            Site(name, *city.centre, roles.get(name, "")) for name, city in self.rail_map.cities.items()
+            Site(name, *city.centre, roles.get(name, ""), city.radius)
+            for name, city in self.rail_map.cities.items()
         )
 
     def marks(self) -> tuple[Mark, ...]:

@@ -96,7 +96,9 @@ class Yards(Haulage):
         return self.traffic.delivered / self.traffic.offered if self.traffic.offered else 1.0
 
     def sites(self) -> tuple[Site, ...]:
-        return tuple(Site(name, *city.centre, "yard") for name, city in self.rail_map.cities.items())
+        return tuple(
+            Site(name, *city.centre, radius=city.radius) for name, city in self.rail_map.cities.items()
+        )
 
     def marks(self) -> tuple[Mark, ...]:
         cities, number = self.rail_map.cities, self._routes.number

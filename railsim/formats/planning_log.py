@@ -20,6 +20,7 @@ class _Site(Entry):
     row: int
     column: int
     role: str = ""
+    radius: _Count = 1
 
 
 class _Mark(Entry):
@@ -65,7 +66,7 @@ def planning_from(entry: PlanningEntry, track: Track, steps: int) -> PlanningLog
 def _site(number: int, entry: _Site, track: Track) -> Site:
     with located(f"site {number}"):
         _check_on_map((entry.row, entry.column), track)
-    return Site(entry.name, entry.row, entry.column, entry.role)
+    return Site(entry.name, entry.row, entry.column, entry.role, entry.radius)
 
 
 def _decision(number: int, entry: _Decision, track: Track, steps: int) -> Decision:

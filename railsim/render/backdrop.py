@@ -84,19 +84,13 @@ def draw_marks(frame: Pixels, sheet: Sheet, marks: Sequence[Mark]) -> None:
 
 
 def draw_names(frame: Pixels, sheet: Sheet, stations: Sequence[Station]) -> None:
-    """Each station's name and role, on sides where it has no track."""
+    """Each site's name above it, and its role below."""
     frame_width, frame_height = sheet.pixels
     for station in stations:
         left, top, right, bottom = sheet.box_of(station)
         name = lettering(station.name, 12, style.INK, _LONGEST_NAME, halo=2)
         role = lettering(station.role, 10, style.FAINT_INK, _LONGEST_NAME, halo=2)
-        if station.upright:
-            first = (top + bottom - len(name) - (len(role) - 5 if station.role else 0)) / 2
-            heights = first, first + len(name) - 4
-        else:
-            heights = top - len(name), bottom
-        for letters, y in zip((name, role), heights, strict=True):
+        for letters, y in ((name, top - len(name)), (role, bottom)):
             height, width, _ = letters.shape
-            beside = right + 2 if right + 2 + width <= frame_width else left - 2 - width
-            x = min(max(beside if station.upright else (left + right - width) / 2, 0), frame_width - width)
+            x = min(max((left + right - width) / 2, 0), frame_width - width)
             stamp(frame, letters, round(min(max(y, CAPTION_HEIGHT - 2), frame_height - height)), round(x))

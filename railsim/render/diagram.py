@@ -70,6 +70,7 @@ class _Panel:
         self._stations = find_stations(
             episode.end.scenario, episode.planning.sites if episode.planning else ()
         )
+        self._colours = self._stations.colours_of(episode.scenario.trains)
         self._calls = calls_of(own, own.train.stops, self._stations, episode.scenario.horizon)
 
     def span(self) -> list[int]:
@@ -114,7 +115,7 @@ class _Panel:
         end, plot = self._episode.steps, self._axes.plot
         actual = self._projection.curve_of(journey, journey.line, end).T
         planned = self._projection.curve_of(journey, journey.planned, end).T
-        colour = style.as_hex(self._stations.nearest(journey.train.target[0]).colour)
+        colour = style.as_hex(self._colours[journey.number])
         ids = {"actual": f"actual-{journey.number}", "planned": f"planned-{journey.number}"}
         if journey is self._chosen:
             plot(*actual, color=colour, lw=2.6, zorder=3, gid=ids["actual"])

@@ -70,7 +70,7 @@ class Renderer:
         if self._stations is None or stations.all != self._stations.all:
             self._railway, self._marks = draw_railway(self._sheet, stations.all), None
         self._scenario, self._sites, self._stations = scenario, sites, stations
-        self._colours = [stations.nearest(train.target[0]).colour for train in scenario.trains]
+        self._colours = stations.colours_of(scenario.trains)
 
     def _draw_backdrop(self, marks: tuple[Mark, ...]) -> None:
         self._backdrop, self._marks = self._railway.copy(), marks

@@ -14,6 +14,7 @@ from scipy import ndimage
 
 from railsim.model.places import EAST, NORTH, Place, transition_bit
 from railsim.model.scenario import Scenario
+from railsim.model.train import Train
 from railsim.planning_log import Site
 from railsim.render import style
 from railsim.render.style import Colour
@@ -52,21 +53,33 @@ class Stations:
             self._nearest[place] = self.all[int(gaps.argmin())]
         return self._nearest[place]
 
+    def colours_of(self, trains: Sequence[Train]) -> list[Colour]:
+        """Those of their destinations, unless that would give many trains all the same."""
+        if len(trains) > 1 and len({train.target for train in trains}) == 1:
+            return [style.numbered(number) for number in range(len(trains))]
+        return [self.nearest(train.target[0]).colour for train in trains]
+
 
 def find_stations(scenario: Scenario, sites: Sequence[Site] = ()) -> Stations:
     grid = scenario.track.grid
     if sites:
-        named = [(site.name, site.role, _area_around(grid, site)) for site in sites]
-    else:
-        named = [(_letters(number), "", area) for number, area in enumerate(_areas_in_use(scenario))]
+        return Stations([_site_station(number, site, grid) for number, site in enumerate(sites)])
     return Stations(
-        [_station(name, role, style.numbered(n), grid, *area) for n, (name, role, area) in enumerate(named)]
+        [_found_station(number, *area, grid) for number, area in enumerate(_areas_in_use(scenario))]
     )
 
 
-def _station(name: str, role: str, colour: Colour, grid: NDArray, rows: slice, columns: slice) -> Station:
+def _site_station(number: int, site: Site, grid: NDArray) -> Station:
+    middle = np.array([site.row, site.column])
+    corners = np.clip([middle - site.radius, middle + site.radius + 1], 0, grid.shape)
+    (top, left), (bottom, right) = corners.tolist()
+    return Station(site.name, site.role, style.numbered(number), top, left, bottom, right, upright=False)
+
+
+def _found_station(number: int, rows: slice, columns: slice, grid: NDArray) -> Station:
     north, east = (np.count_nonzero(grid[rows, columns] & transition_bit(way, way)) for way in (NORTH, EAST))
-    return Station(name, role, colour, rows.start, columns.start, rows.stop, columns.stop, bool(north > east))
+    box = rows.start, columns.start, rows.stop, columns.stop
+    return Station(_letters(number), "", style.numbered(number), *box, upright=bool(north > east))
 
 
 def _areas_in_use(scenario: Scenario) -> list[tuple[slice, slice]]:
@@ -81,23 +94,6 @@ def _areas_in_use(scenario: Scenario) -> list[tuple[slice, slice]]:
     neighbours = np.ones((3, 3), np.bool_)
     groups, _ = ndimage.label(ndimage.binary_dilation(used, neighbours), neighbours)
     return ndimage.find_objects(groups * used)
-
-
-def _area_around(grid: NDArray[np.uint16], site: Site) -> tuple[slice, slice]:
-    """Across the site's parallel tracks. It rests on no train, as those come and go in a planning episode."""
-    row, column = min(max(site.row, 0), grid.shape[0] - 1), min(max(site.column, 0), grid.shape[1] - 1)
-    rows, columns = _unbroken(grid[:, column], row), _unbroken(grid[row], column)
-    if rows.stop - rows.start <= columns.stop - columns.start:
-        return rows, slice(max(column - 1, 0), column + 2)
-    return slice(max(row - 1, 0), row + 2), columns
-
-
-def _unbroken(codes: NDArray[np.uint16], middle: int) -> slice:
-    """The rail cells on both sides of `middle`, up to the first gap."""
-    gaps = np.flatnonzero(codes == 0)
-    return slice(
-        int(gaps[gaps < middle].max(initial=-1)) + 1, int(gaps[gaps > middle].min(initial=len(codes)))
-    )
 
 
 def _letters(number: int) -> str:

@@ -40,12 +40,12 @@ def lay_corridor(stations: Sequence[str], platforms: int) -> RailMap:
     end = Place(last.row, last.column + (platforms + 3) * COLUMN_STEP[last.heading], last.heading)
     loops = [_loop(middle, number) for middle in middles for number in range(1, platforms)]
     drawn = Track.from_lines([*main, (end.row, end.column + COLUMN_STEP[last.heading])], *loops)
-    track = Track(np.pad(drawn.grid, ((0, _ROOM_FOR_MARKS - 1), (0, 0))))
+    track = Track(np.pad(drawn.grid, ((0, 2), (0, 0))))  # for the marks of the last stations
 
     cities = {DEPOT: City(main[0], (Place(middles[0].row, 1, EAST),))}
     for name, (row, column, heading) in zip(stations, middles, strict=True):
         tracks = tuple(Place(row + _lane(number), column, heading) for number in range(platforms))
-        cities[name] = City((row, column), tracks)
+        cities[name] = City((row, column), tracks, depth)
     cities[SIDINGS] = City((end.row, end.column), (end,))
     lines = {(tail, head): _line(track, cities[tail], cities[head]) for tail, head in pairwise(cities)}
     return RailMap(track, cities, lines)

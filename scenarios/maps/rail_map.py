@@ -13,6 +13,8 @@ Ends = tuple[str, str]
 class City:
     centre: Cell
     platforms: tuple[Place, ...]
+    radius: int = 1
+    """The cells that it covers on each side of the centre."""
 
 
 @dataclass(frozen=True)

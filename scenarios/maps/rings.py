@@ -7,6 +7,7 @@ to every line out. Each line is a track of its own, and crosses others by bridge
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,8 @@ from railsim.scenarios.maps.rail_map import City, Ends, Line, RailMap
 
 MOST_CITIES, MOST_LINES = 200, 1000
 _GAPS = (7, 10, 14, 20, 30)  # cells between rings; a wider one is tried if the lines do not fit
-_ORDERS_FOR_A_GAP = 12
+_ORDERS_FOR_A_GAP = 6
+_LONG_APPROACH = 3  # cells
 _SPARE_PORTS = 1.5
 _CLEAR_LEAD = 8  # steps by which a line must beat every other way, for no train to stray from it
 
@@ -47,7 +49,10 @@ class _Port(NamedTuple):
 
     @property
     def outside(self) -> Cell:
-        return self.row + ROW_STEP[self.side], self.column + COLUMN_STEP[self.side]
+        return self.beyond(1)
+
+    def beyond(self, cells: int) -> Cell:
+        return self.row + cells * ROW_STEP[self.side], self.column + cells * COLUMN_STEP[self.side]
 
 
 def lay_out(slots: Mapping[str, Cell], lines: Sequence[Ends], platforms: int) -> RailMap:
@@ -65,12 +70,14 @@ def lay_out(slots: Mapping[str, Cell], lines: Sequence[Ends], platforms: int) ->
         height, width = (np.max(list(centres.values()), axis=0) + margin + 1).tolist()
         ports = _choose_ports(centres, radii, lines)
         order = sorted(lines, key=lambda ends: math.dist(*(port.outside for port in ports[ends])))
+        boxed_in: list[Ends] = []  # by others' curves; they go first next time, and get more room
         for _ in range(_ORDERS_FOR_A_GAP):
             site = empty_site(height, width, junctions=False)
             cities = {name: _build_city(site, centres[name], radii[name], platforms) for name in slots}
-            if (stuck := _lay_lines(site, {ends: ports[ends] for ends in order})) is None:
+            stuck = _lay_lines(site, {ends: ports[ends] for ends in (*boxed_in, *order)}, boxed_in)
+            if not stuck:
                 return _rail_map(site, cities, ports)
-            order.insert(0, order.pop(order.index(stuck)))  # Others' curves had boxed it in.
+            boxed_in = stuck + boxed_in
     raise InputError(f"the {len(lines)} lines between {len(slots)} cities are too dense to lay out as track")
 
 
@@ -130,7 +137,7 @@ def _build_city(site: Site, centre: Cell, radius: int, platforms: int) -> City:
         _turn_off(grid, _Port(row - radius * ROW_STEP[heading], across, opposite(heading)), heading)
         _merge(grid, _Port(row + radius * ROW_STEP[heading], across, heading), opposite(heading))
         places.append(Place(row, across, heading))
-    return City(centre, tuple(places))
+    return City(centre, tuple(places), radius)
 
 
 def _choose_ports(
@@ -150,18 +157,24 @@ def _choose_ports(
     return {ends: [chosen[ends, name] for name in ends] for ends in lines}
 
 
-def _lay_lines(site: Site, ports: Mapping[Ends, list[_Port]]) -> Ends | None:
-    """Returns the first line that finds no room, if any."""
-    for port in (port for pair in ports.values() for port in pair):
-        site.land[port.outside] = CITY  # No other line may take it.
+def _lay_lines(site: Site, ports: Mapping[Ends, list[_Port]], boxed_in: Sequence[Ends]) -> list[Ends]:
+    """Returns those that find no room."""
+
+    def set_approaches(ends: Ends, land: int) -> None:
+        for port, cells in product(ports[ends], range(_LONG_APPROACH if ends in boxed_in else 1)):
+            site.land[port.beyond(cells + 1)] = land
+
+    for ends in ports:
+        set_approaches(ends, CITY)  # No other line may take them.
+    stuck = []
     for search, (ends, (leaving, joining)) in enumerate(ports.items(), start=1):
-        site.land[leaving.outside] = site.land[joining.outside] = OPEN
+        set_approaches(ends, OPEN)
         goal = joining.row, joining.column, opposite(joining.side)
         if not lay_track(site, search, (*leaving.outside, leaving.side), goal):
-            return ends
+            stuck.append(ends)
         _turn_off(site.grid, leaving, leaving.side)
         _merge(site.grid, joining, joining.side)
-    return None
+    return stuck
 
 
 def _rail_map(site: Site, cities: Mapping[str, City], ports: Mapping[Ends, list[_Port]]) -> RailMap:

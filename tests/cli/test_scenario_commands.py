@@ -42,7 +42,7 @@ def test_the_report_shows_arrivals_beside_the_score(command):
         ("run junk.pkl --json", "junk.pkl: is not a scenario"),
         ("run ladder/99", "ladder/00 to ladder/14"),
         ("run --agent best", "the agents are"),
-        ("run --agent idle --budget 2", "only to --agent lns"),
+        ("run --agent idle --budget 2", "only to optimisers"),
         ("run --budget nan", "budget"),
         ("run --seed -1", "seed"),
         ("run --render out.bmp", ".png or .gif"),

@@ -47,6 +47,13 @@ def test_the_track_joins_exactly_the_cities_that_the_graph_does(lines, platforms
         assert cities_reached(rail_map, name) == {(ends, ends[1]) for ends in lines if ends[0] == name}
 
 
+def test_the_densest_published_network_finds_room(shared):
+    from railsim.envs.planning.instances import Instances
+
+    instance = Instances("yards", shared / "data/planning/blocking-150x3000-1.json", 3).of_seed(0)
+    assert len(instance.rail_map.lines) == 2 * len(instance.problem.links)
+
+
 def test_too_large_a_graph_is_refused():
     with pytest.raises(InputError, match="has 201 cities and 300 lines; the limits are 200 and 1,000"):
         check_size(201, 300)

@@ -131,10 +131,11 @@ def _trains(episode: Episode, journeys: Sequence[Journey], stations: Stations, s
     timetables: list[dict[int, Sequence[Stop]]] = [{0: train.stops} for train in episode.scenario.trains]
     for change in episode.stop_changes:
         timetables[change.train][change.step - 1] = change.stops
+    colours = stations.colours_of(episode.scenario.trains)
     return [
         {
             "name": train_name(journey),
-            "colour": style.as_hex(stations.nearest(journey.train.target[0]).colour),
+            "colour": style.as_hex(colours[journey.number]),
             "speed": str(journey.train.speed),
             "pace": journey.pace,
             "line": series.add_route(journey.line),
