@@ -81,7 +81,7 @@ class PlanningEnv(gymnasium.Env):
         """(entries * options,), as MaskablePPO asks for them."""
         return self._begun().mask().ravel()
 
-    def render(self) -> Picture:  # type: ignore[override]
+    def render(self) -> Picture:
         if self.render_mode is None:
             return None
         operation = self._begun()

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from itertools import pairwise
 from typing import Any
 
@@ -83,7 +83,7 @@ class Freight(Haulage):
 
     def marks(self) -> tuple[Mark, ...]:
         """Each unit train's way through the no-split cities."""
-        marks = []
+        marks: list[Mark] = []
         for chain in list_chains(self.network, self._matching()):
             if len(chain) > 2:
                 cells = [
@@ -128,7 +128,7 @@ class Freight(Haulage):
 
     def _rest_of_period(self) -> tuple[Problem, list[Lot]]:
         """Cars that can still be sent another way are supplies where they are. Also returns those lots."""
-        out, network, expected = self.lines_out(), self.network, defaultdict(int)
+        out, network, expected = self.lines_out(), self.network, Counter[str]()
         stock, fixed = [], {*network.no_split, *network.terminals}
         for lot in (*self.traffic.waiting, *self.traffic.under_way(out)):
             if lot.city == lot.destination and not lot.legs:

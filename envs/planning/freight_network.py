@@ -46,7 +46,7 @@ def network_on(rail_map: RailMap, random: np.random.Generator) -> Problem:
     tails, heads = map(set, zip(*rail_map.lines, strict=True))
     inner = [city for city in rail_map.cities if city in tails and city in heads]
     whole = set(random.permutation(inner)[: len(rail_map.cities) // 2].tolist())
-    usual_steps = np.mean([line.steps for line in rail_map.lines.values()])
+    usual_steps = float(np.mean([line.steps for line in rail_map.lines.values()]))
     return Problem(
         arcs=tuple(
             Arc(*ends, draw(_CAPACITY), -round(line.steps / usual_steps, 1))

@@ -77,7 +77,7 @@ class Haulage(Operation):
         return Disruption(
             kind,
             place,
-            step=int(random.integers(1, max((self.periods - 0.5) * self.period_steps, 2))),
+            step=int(random.integers(1, max(int((self.periods - 0.5) * self.period_steps), 2))),
             steps=int(random.uniform(*_DURATIONS) * self.period_steps) + 1,
             announced=random.random() < 0.5,
         )

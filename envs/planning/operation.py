@@ -93,7 +93,8 @@ class Operation(ABC):
         step, before = self.time + 1, sum(self.ledger.values())
         self.choices, repairs = self._repair(_as_choices(action, len(self.mask())))
         self._adopt(self.choices)
-        marks, reasons = self.marks(), []
+        marks = self.marks()
+        reasons: list[str] = []
         while not reasons:
             self._before_step()
             self.railway.step()

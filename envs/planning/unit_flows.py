@@ -20,14 +20,14 @@ class Shipment(NamedTuple):
     cars: int
     source: int
     """One of the four above."""
-    index: int
+    number: int
     """Of the supply, of the demand at which the cars are bought, or of the terminal."""
     legs: tuple[Route, ...]
 
 
 class _Origin(NamedTuple):
     source: int
-    index: int
+    number: int
     city: str
     most: float
     reward: float
@@ -146,10 +146,10 @@ def _decompose(flows: dict[Route, float], supplied: list[tuple[_Origin, float]])
         # What is not sent on stays for the city's own demand.
         local = amount - min(amount, max(surplus[origin.city], 0))
         if origin.source == SUPPLY and local >= 1 - _NOISE:
-            shipments.append(Shipment(int(local + _NOISE), SUPPLY, origin.index, ()))
+            shipments.append(Shipment(int(local + _NOISE), SUPPLY, origin.number, ()))
         amount -= local
         while amount > _NOISE and (legs := _up_to_first_sink(walk(origin.city), surplus)):
-            sent = take(origin.source, origin.index, legs, min(amount, -surplus[legs[-1][-1]]))
+            sent = take(origin.source, origin.number, legs, min(amount, -surplus[legs[-1][-1]]))
             amount -= sent
             surplus[origin.city] -= sent
             surplus[legs[-1][-1]] += sent

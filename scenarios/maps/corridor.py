@@ -43,9 +43,9 @@ def lay_corridor(stations: Sequence[str], platforms: int) -> RailMap:
     track = Track(np.pad(drawn.grid, ((0, 2), (0, 0))))  # for the marks of the last stations
 
     cities = {DEPOT: City(main[0], (Place(middles[0].row, 1, EAST),))}
-    for name, (row, column, heading) in zip(stations, middles, strict=True):
-        tracks = tuple(Place(row + _lane(number), column, heading) for number in range(platforms))
-        cities[name] = City((row, column), tracks, depth)
+    for name, middle in zip(stations, middles, strict=True):
+        tracks = tuple(middle._replace(row=middle.row + _lane(number)) for number in range(platforms))
+        cities[name] = City((middle.row, middle.column), tracks, depth)
     cities[SIDINGS] = City((end.row, end.column), (end,))
     lines = {(tail, head): _line(track, cities[tail], cities[head]) for tail, head in pairwise(cities)}
     return RailMap(track, cities, lines)
