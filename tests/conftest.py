@@ -1,3 +1,4 @@
+import re
 import signal
 from pathlib import Path
 
@@ -15,19 +16,26 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 TESTS = Path(__file__).resolve().parent
 SHARED = TESTS.parents[1] / "shared"
-_OWN_KERNELS = ("unit_trains", "stops", "blocking", "envs")
+# Each group goes to one worker, the largest first. A test belongs to the first whose pattern its id matches.
+_GROUPS = {
+    "planning": r"tests/planning/|planning\.md",
+    "compare": r"tests/compare/|compare\.md",
+    "render": r"tests/render/|replay\.md",
+    "learning": r"learning",
+    "envs": r"tests/envs/|environments\.md|from-flatland",
+    "unit_trains": r"unit.trains",
+    "stops": r"solvers/stops/|stops\.md",
+    "blocking": r"blocking",
+    "core": "",
+}
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """Send tests that share kernels to one worker, so that two do not compile the same ones at once."""
+    """Send tests that share kernels or fixtures to one worker, so that two do not make the same ones."""
     for item in items if config.pluginmanager.hasplugin("xdist") else ():
-        place = (
-            item.nodeid.replace("-", "_").replace("environments.md", "envs").replace("from_flatland", "envs")
-        )
-        item.add_marker(
-            pytest.mark.xdist_group(next((name for name in _OWN_KERNELS if name in place), "core"))
-        )
+        group = next(name for name, pattern in _GROUPS.items() if re.search(pattern, item.nodeid))
+        item.add_marker(pytest.mark.xdist_group(group))
 
 
 @pytest.fixture(scope="session")

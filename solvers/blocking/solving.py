@@ -2,12 +2,13 @@
 
 import dataclasses
 import math
-import numbers
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from railsim.errors import InputError
+from railsim.model.values import non_negative
+from railsim.solvers.arguments import check_call
 from railsim.solvers.blocking.board import Board
 from railsim.solvers.blocking.columns import Columns, Flows
 from railsim.solvers.blocking.compact import solve_compact
@@ -43,7 +44,9 @@ def solve(
     block that is added to its plan or dropped from it costs `change_cost`. A unit of `work_limit` is
     a fixed amount of computing, of the order of a millisecond, so that the result repeats exactly.
     """
-    _check_arguments(problem, method, start, change_cost)
+    check_call("blocking", (Problem, Result), METHODS, problem, method, start)
+    if non_negative(change_cost, "change_cost") and (start is None or start.plan is None):
+        raise InputError("a cost for changes needs an earlier result with a plan to start from")
     earlier = None if start is None or start.plan is None else {(tail, head) for tail, head in start.plan}
     with Budget(time_limit, work_limit, progress) as budget:
         if conflict := find_plain_conflict(problem):
@@ -69,7 +72,7 @@ def solve(
 
 def flows_over(problem: Problem, plan: Iterable[Block]) -> tuple[Flow, ...] | None:
     """The cheapest way to move the cars over these blocks, whatever their number. None if there is none."""
-    _check_arguments(problem, METHODS[0], None, 0)
+    check_call("blocking", (Problem, Result), METHODS, problem, METHODS[0], None)
     if not problem.commodities:
         return ()
     routings = find_routings(problem)
@@ -77,19 +80,6 @@ def flows_over(problem: Problem, plan: Iterable[Block]) -> tuple[Flow, ...] | No
     network = build_network(problem, routings)
     flows = load_cars(network, earlier_blocks(problem, network, set(plan)), None, Budget())
     return None if flows is None else _name_flows(problem, routings, network, flows)
-
-
-def _check_arguments(problem: Problem, method: str, start: Result | None, change_cost: float) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(f"expected a blocking Problem, not {type(problem).__name__}; read files with load()")
-    if method not in METHODS:
-        raise InputError(f"blocking has no method {method!r}; choose from {', '.join(METHODS)}")
-    if start is not None and not isinstance(start, Result):
-        raise InputError(f"start must be a blocking Result, not {type(start).__name__}")
-    if not isinstance(change_cost, numbers.Real) or not 0 <= change_cost <= 1e12:
-        raise InputError(f"change_cost must be a number from 0 to 1e12, not {change_cost!r}")
-    if change_cost and (start is None or start.plan is None):
-        raise InputError("a cost for changes needs an earlier result with a plan to start from")
 
 
 def _search(

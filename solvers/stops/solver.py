@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from railsim.errors import InputError, InputWarning
+from railsim.errors import InputWarning
+from railsim.solvers.arguments import check_call
 from railsim.solvers.budget import Budget
 from railsim.solvers.result import Progress
 from railsim.solvers.stops.compact import solve_compact
@@ -35,8 +36,7 @@ def solve(
     node for the method "mip". `start` is an earlier result, whose plan is kept if it is still the best and
     repaired if it no longer fits; to hold some of its stops fixed, see `under_way`.
     """
-    if method not in _METHODS:
-        raise InputError(f"there is no method {method!r}; choose from {', '.join(_METHODS)}")
+    check_call("stops", (Problem, Result), _METHODS, problem, method, start)
     with Budget(time_limit, work_limit, progress) as budget:
         line = Line.of(problem)
         hint = _earlier_plan(problem, line, start)
@@ -70,8 +70,6 @@ def _earlier_plan(problem: Problem, line: Line, start: Result | None) -> Bools |
     """The stops of `start` that this problem knows and allows."""
     if start is None:
         return None
-    if not isinstance(start, Result):
-        raise InputError(f"start must be a result of stop scheduling, not a {type(start).__name__}")
     made = set(start.plan or ())
     plan = np.array([[(train.name, name) in made for name in problem.stations] for train in problem.trains])
     if made and not plan.any():

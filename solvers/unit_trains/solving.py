@@ -1,12 +1,13 @@
 """`solve`: plan for mean demand, plan for all scenarios, and write down what was found."""
 
-import numbers
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from railsim.errors import InputError
+from railsim.model.values import whole_number
+from railsim.solvers.arguments import check_call
 from railsim.solvers.budget import Budget, finite
 from railsim.solvers.result import Progress
 from railsim.solvers.unit_trains.baselines import solve_benders, solve_mip
@@ -40,8 +41,9 @@ def solve(
     are kept. `width` limits the diagrams. `groups` limits the groups of scenarios in the bounds, which
     by default only memory does; fewer are quicker to compute and weaker.
     """
-    _check_arguments(problem, method, start, width, groups)
-    settings = Settings(_METHODS[method], int(width), groups)
+    check_call("unit-trains", (Problem, Result), _METHODS, problem, method, start)
+    groups = None if groups is None else whole_number(groups, "groups", 1, sys.maxsize)
+    settings = Settings(_METHODS[method], whole_number(width, "width", 1, _MOST_WIDTH), groups)
     with Budget(time_limit, work_limit, progress) as budget:
         run = begin(problem, budget, settings)
         if start is not None:
@@ -65,19 +67,6 @@ def solve(
         budget.report(result.objective, result.bound, final=True)
         gain = None if mean_value is None else run.plans.best_value - mean_value
         return replace(result, mean_demand_objective=mean_value, mean_demand_proven=mean_proven, gain=gain)
-
-
-def _check_arguments(problem: object, method: str, start: object, width: object, groups: object) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(f"expected a unit-trains Problem, not {problem!r:.60}; read a file with load()")
-    if method not in _METHODS:
-        raise InputError(f"unknown method {method!r}; choose from {', '.join(_METHODS)}")
-    if start is not None and not isinstance(start, Result):
-        raise InputError(f"start must be a unit-trains Result, not {start!r:.60}")
-    if not isinstance(width, numbers.Integral) or not 1 <= int(width) <= _MOST_WIDTH:
-        raise InputError(f"width must be a whole number from 1 to {_MOST_WIDTH}, not {width!r}")
-    if groups is not None and (not isinstance(groups, numbers.Integral) or int(groups) < 1):
-        raise InputError(f"groups must be a whole number above 0, not {groups!r}")
 
 
 def _plan_for_mean(run: Run) -> tuple[float | None, bool]:
