@@ -51,7 +51,7 @@ class Optimiser:
 
     def _solve(self, kind: str, problem: Any) -> Any:
         solver, work = _SOLVERS[kind]
-        start = next((result for result in reversed(self.results) if result.plan), None)
+        start = self._nearest_result(problem)
         work *= self._budget * (1 if self.results else _FIRST_PLAN_FACTOR)
         settings = {"time_limit": self._time_limit, "work_limit": work, "start": start}
         result = solver.solve(problem, **settings)
@@ -59,6 +59,18 @@ class Optimiser:
             arcs = tuple(dataclasses.replace(arc, minimum=0) for arc in problem.arcs)
             result = solver.solve(dataclasses.replace(problem, arcs=arcs), **settings)
         return result
+
+    def _nearest_result(self, problem: Any) -> Any:
+        """A plan for the rest of a period is a poor start for a whole one, so the same traffic comes first."""
+        earlier = [
+            (each, result) for each, result in zip(self._problems, self.results, strict=True) if result.plan
+        ]
+        alike = [result for each, result in earlier if _traffic(each) == _traffic(problem)]
+        return alike[-1] if alike else earlier[-1][1] if earlier else None
+
+
+def _traffic(problem: Any) -> Any:
+    return problem.commodities if isinstance(problem, blocking.Problem) else problem.demand
 
 
 def frozen() -> Optimiser:

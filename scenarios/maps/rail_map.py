@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from railsim.model.places import Cell, Place
 from railsim.model.track import Track
@@ -27,11 +28,17 @@ class Line:
     """The longest time from one of those to a platform of the next city."""
     is_quickest: bool = True
     """False if a train could as soon get there by other lines."""
+    crossings: frozenset[Place] = frozenset()
+    """The cells of its way in which other lines cross it."""
 
-    @property
+    @cached_property
     def gate(self) -> Place:
-        """Where it is closed, and where trains are counted. Before it, trains can wait in nobody's way."""
-        return self.way[len(self.way) * 2 // 3]
+        """Where it is closed, and where trains are counted.
+
+        Before it, trains can wait in nobody's way. It is no crossing, as a closure shuts both levels of one.
+        """
+        best = len(self.way) * 2 // 3
+        return min(enumerate(self.way), key=lambda each: (each[1] in self.crossings, abs(each[0] - best)))[1]
 
 
 @dataclass(frozen=True)

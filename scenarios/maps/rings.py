@@ -199,8 +199,10 @@ def _survey(network: Network, site: Site, cities: Mapping[str, City], ends: Ends
     predecessors = network.predecessors.copy()
     predecessors[nodes[0]] = NO_NODE
     (otherwise,) = distance_tables(dataclasses.replace(network, predecessors=predecessors), [goals])
+    way = tuple(Place(*place) for place in network.places_of(np.array(nodes)).tolist())
     return Line(
-        way=tuple(Place(*place) for place in network.places_of(np.array(nodes)).tolist()),
+        way=way,
+        crossings=frozenset(place for place in way if site.grid[place.row, place.column] == CROSSING),
         starts=tuple(cities[ends[0]].platforms[index] for index in np.argsort(by_line, kind="stable")),
         steps=int(by_line.max()),
         is_quickest=bool((by_line + _CLEAR_LEAD <= otherwise[starts]).all()),

@@ -45,6 +45,7 @@ def test_the_track_joins_exactly_the_cities_that_the_graph_does(lines, platforms
     for name, city in rail_map.cities.items():
         assert len(city.platforms) == platforms
         assert cities_reached(rail_map, name) == {(ends, ends[1]) for ends in lines if ends[0] == name}
+    assert not {line.gate[:2] for line in rail_map.lines.values()} & rail_map.track.level_free
 
 
 def test_the_densest_published_network_finds_room(shared):
