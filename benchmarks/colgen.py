@@ -1,6 +1,9 @@
 """Column generation on Flatland's own maps, for total travel time. Each case is RUNG:SEED."""
 
 import argparse
+import functools
+import statistics
+from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.lockstep import flatland_map
 from railsim import InputError
@@ -17,7 +20,8 @@ def figures(result):
 
 
 def proof(scenario, limits):
-    return figures(solve(scenario, time_limit=limits.seconds))
+    result = solve(scenario, time_limit=limits.seconds)
+    return f"{figures(result)}; gap {result.gap:.1%}", result.status == "optimal"
 
 
 def arc_flow(scenario, limits):
@@ -25,14 +29,17 @@ def arc_flow(scenario, limits):
     try:
         program = solve(scenario, method="mip", time_limit=limits.seconds)
     except InputError as error:
-        return f"colgen {figures(result)}; mip refused: {error}"
-    return f"colgen {figures(result)}; mip {figures(program)}; ratio {program.seconds / result.seconds:.0f}"
+        return f"colgen {figures(result)}; mip refused: {error}", None
+    return (
+        f"colgen {figures(result)}; mip {figures(program)}; ratio {program.seconds / result.seconds:.0f}",
+        None,
+    )
 
 
 def bound(scenario, limits):
     result = solve(scenario, time_limit=limits.seconds)
     closed = (result.bound - result.alone) / max(result.objective - result.alone, 1)
-    return f"{figures(result)}; alone {result.alone:g}, closed {closed:.0%}, gap {result.gap:.1%}"
+    return f"{figures(result)}; alone {result.alone:g}, closed {closed:.0%}, gap {result.gap:.1%}", closed
 
 
 def gain(scenario, limits):
@@ -41,7 +48,11 @@ def gain(scenario, limits):
         solve(scenario, method=name, start=first, time_limit=limits.seconds) for name in ("colgen", "lns")
     )
     share = (first.objective - own.objective) / max(first.objective - peer.objective, 1)
-    return f"first {first.objective:g}; colgen {figures(own)}; lns {figures(peer)}; share {share:.0%}"
+    return f"first {first.objective:g}; colgen {figures(own)}; lns {figures(peer)}; share {share:.0%}", share
+
+
+def measure_case(measure, limits, case):
+    return measure(to_scenario(flatland_map(*map(int, case.split(":")))), limits)
 
 
 def main():
@@ -50,10 +61,15 @@ def main():
     parser.add_argument("measure", choices=measures)
     parser.add_argument("cases", nargs="+")
     parser.add_argument("--seconds", type=float, default=60)
-    limits = parser.parse_args()
-    for case in limits.cases:
-        scenario = to_scenario(flatland_map(*map(int, case.split(":"))))
-        print(case, measures[limits.measure](scenario, limits), flush=True)
+    parser.add_argument("--jobs", type=int, default=1, help="cases at a time, each on one core")
+    limits, shares = parser.parse_args(), []
+    with ProcessPoolExecutor(limits.jobs) as pool:
+        results = pool.map(functools.partial(measure_case, measures[limits.measure], limits), limits.cases)
+        for case, (line, share) in zip(limits.cases, results, strict=True):
+            print(case, line, flush=True)
+            shares += [] if share is None else [share]
+    if shares:
+        print(f"mean {statistics.fmean(shares):.1%}")
 
 
 if __name__ == "__main__":

@@ -8,6 +8,11 @@ import numpy as np
 from railsim import Action, Rewards, Scenario, Simulator, Stop, Track, Train, TrainState
 from railsim.graphs.network import network_of
 from railsim.sim.simulator import state_of
+from railsim.solvers.budget import Budget
+from railsim.solvers.routing.colgen.legs.bound import LegBound
+from railsim.solvers.routing.colgen.legs.network import build_legs
+from railsim.solvers.routing.colgen.model import build_model
+from railsim.solvers.routing.colgen.pricer import Pricer
 
 RING = Track.from_lines([(0, 0), (0, 1), (1, 1), (1, 0), (0, 0), (0, 1)])
 TINY_TRACKS = (
@@ -32,7 +37,7 @@ _REWARDS = (
 )
 
 
-def random_case(seed, tiny=False, gradual=False):
+def random_case(seed, tiny=False, gradual=False, more_trains=0):
     """A crowded scenario with mixed speeds, tight timetables and some stops, and an objective for it."""
     random = np.random.default_rng(seed)
 
@@ -59,10 +64,21 @@ def random_case(seed, tiny=False, gradual=False):
             entry_speed=pick((None, 0, "1/4")) if gradual else None,
         )
 
-    trains = [train() for _ in range(2 if tiny else random.integers(2, 5))]
+    trains = [train() for _ in range(more_trains + (2 if tiny else random.integers(2, 5)))]
     changes = {"acceleration": pick(("1/2", 1)), "braking": pick(("1/2", 1))} if gradual else {}
     scenario = Scenario(track, trains, horizon=horizon, rewards=pick(_REWARDS), **changes)
     return scenario, pick(("penalty", "travel-time"))
+
+
+def bounds_alone_and_on_legs(scenario, objective, steps=12):
+    """The solver keeps the bound on legs for larger cases, whose optimum nothing could check."""
+    model = build_model(scenario, objective)
+    pricer = Pricer(model, Budget())
+    alone = np.array([max(pricer.cheapest(train)[0], 0) for train in range(len(scenario.trains))])
+    bound = LegBound(model, build_legs(model), alone, pricer.budget, np.random.default_rng(0))
+    for _ in range(steps):
+        bound.step()
+    return float(alone.sum()), bound.value
 
 
 def costs_of(simulator, objective):
@@ -73,7 +89,7 @@ def costs_of(simulator, objective):
     return np.where(arrivals >= 0, arrivals - departures, 2 * scenario.horizon)
 
 
-def exhaustive_optimum(scenario, objective, breakdowns=()):
+def exhaustive_optimum(scenario, objective, breakdowns=(), closures=()):
     """Try every action of every train in every step of the simulator."""
     layer, best, events = [Simulator(scenario)], np.inf, defaultdict(list)
     for event in breakdowns:
@@ -83,6 +99,9 @@ def exhaustive_optimum(scenario, objective, breakdowns=()):
         for simulator in layer:
             for event in events[simulator.time + 1]:
                 simulator.break_down(event.train, event.steps)
+            for closure in closures:
+                if closure.step == simulator.time + 1:
+                    simulator.close(closure.cells, closure.steps)
             for actions in itertools.product(*_distinct_actions(simulator)):
                 after = simulator.copy()
                 after.step(actions)

@@ -24,9 +24,18 @@ def hindsight_bound(
     """A score that no agent could beat, even one that had known the episode's breakdowns in advance.
 
     It is valid at any limit, and falls with more time. `progress` gets the episode's score and the bound.
+    Closures are left out, which only loosens it.
     """
     if not isinstance(episode, Episode):
         raise InputError(f"expected an Episode, not {episode!r:.60}; railsim.run() returns one")
+    if episode.planning is not None:
+        raise InputError("an episode of a planning environment has no hindsight bound; only routing has one")
+    if episode.stop_changes:
+        change = episode.stop_changes[0]
+        raise InputError(
+            f"the stops of train {change.train} changed before step {change.step}, "
+            "and the hindsight bound holds only for stops that stay as they are"
+        )
     scenario = episode.scenario
 
     def score_bound() -> float:

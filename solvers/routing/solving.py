@@ -18,18 +18,27 @@ from railsim.solvers.result import OPTIMALITY_GAP, Progress
 from railsim.solvers.routing.arcflow import solve_arc_flow
 from railsim.solvers.routing.carrying import Outcome, carry_out, record
 from railsim.solvers.routing.colgen.groups import GROUP_SIZE, Groups
+from railsim.solvers.routing.colgen.legs.bound import LegBound
+from railsim.solvers.routing.colgen.legs.network import build_legs
 from railsim.solvers.routing.colgen.model import OBJECTIVES, Objective, build_model, fits, round_up
 from railsim.solvers.routing.colgen.paths import Paths, join, one_path, visits_of
 from railsim.solvers.routing.colgen.pricer import Pricer
 from railsim.solvers.routing.colgen.tree import Tree
-from railsim.solvers.routing.offline import OfflineDispatcher
+from railsim.solvers.routing.offline import OfflineDispatcher, search_plans, trial_work
+from railsim.solvers.routing.phase import Phase
 from railsim.solvers.routing.result import Result, TrainPlan
 
 METHODS = ("colgen", "mip", "lns")
 
-# Shares of the budget by which each phase ends.
-_SEEDED, _FIRST_BOUND, _GROUPS_AFTER_SEED, _GROUPS_AFTER_START, _ALL = 0.15, 0.25, 0.35, 0.8, 0.98
-_SEED_WORK_FOR_EACH_PAIR = 30_000
+# Shares of the budget by which each phase ends. After a start, the slower groups make the plans.
+_SEEDED, _ALL = 0.15, 0.98
+_LEGS, _PLANS_BESIDE_TREE = 0.5, 0.5
+_LEGS_AFTER_START, _PLANS_AFTER_START = 0.35, 0.8
+# Shares that a phase takes: the tree's first try, and the groups after the dispatcher.
+_PROBE, _GROUPS = 0.1, 0.08
+_PROBE_WORK = 1e7
+_SEED_TRIALS, _TRIALS_FOR_EACH_TRAIN = 10, 0.5  # the dispatcher's work
+_FEW_TRAINS = 12
 _WORK_WITHOUT_LIMIT = 1e9
 _PATIENCE = 3  # groups in a row that gain nothing, for each train
 
@@ -59,9 +68,9 @@ def solve(
         run = _Run(scenario, objective, budget, seed_number(seed))
         if method != "lns" or fits(scenario, scenario.horizon):
             run.bound_alone()
-        run.dispatch(start, method == "lns")
+        run.dispatch(start, method)
         if method == "colgen":
-            run.generate_columns(_GROUPS_AFTER_SEED if start is None else _GROUPS_AFTER_START)
+            run.generate_columns(searches=start is None)
         elif method == "mip":
             run.solve_program()
         return run.result()
@@ -74,28 +83,32 @@ class _Run:
         self._scenario, self._objective, self._budget, self._seed = scenario, objective, budget, seed
         self._bound = self._alone = 0.0
         self._best: Outcome | None = None
-        self._tried = math.inf
+        self._tried, self._trial_seeds = math.inf, np.random.default_rng(seed)
 
     def bound_alone(self) -> None:
         self._pricer = pricer = Pricer(build_model(self._scenario, self._objective), self._budget)
-        trains = range(len(self._scenario.trains))
-        least = sum(max(pricer.cheapest(train)[0], 0) for train in trains if self._budget.seconds_left)
-        self._bound = self._alone = round_up(pricer.model, least)
+        self._least = np.zeros(len(self._scenario.trains))
+        for train in range(len(self._least)):
+            if self._budget.seconds_left:
+                self._least[train] = max(pricer.cheapest(train)[0], 0)
+        self._bound = self._alone = round_up(pricer.model, float(self._least.sum()))
 
-    def dispatch(self, start: Result | None, to_the_end: bool) -> None:
-        budget, dispatcher = self._budget, OfflineDispatcher(self._scenario, self._objective, self._seed)
+    def dispatch(self, start: Result | None, method: str) -> None:
+        budget, work = self._budget, trial_work(self._scenario)
         if start is not None:
             self._resume(start)
-            dispatcher.take_over(self._outcome.paths)
-        if to_the_end:
+        if method == "lns":
             limited = min(budget.time_limit, budget.work_limit) < math.inf
-            dispatcher.improve(budget, _ALL, math.inf if limited else _WORK_WITHOUT_LIMIT, self._report)
-        elif start is None:
-            work = _SEED_WORK_FOR_EACH_PAIR * len(self._scenario.trains) ** 2
-            dispatcher.improve(budget, _SEEDED, work, self._report)
-        self._keep(dispatcher.carry_out())
+            self._search(Phase(budget, _ALL, math.inf if limited else _WORK_WITHOUT_LIMIT))
+        elif start is not None:
+            self._search(Phase(budget, 0))
+        elif method == "colgen" and self._is_crowded():
+            self._search(Phase(budget, _SEEDED, work))
+        else:
+            self._search(Phase(budget, _SEEDED, _SEED_TRIALS * work))
 
-    def generate_columns(self, groups_until: float) -> None:
+    def generate_columns(self, searches: bool) -> None:
+        """`searches` says whether the dispatcher may look for better plans."""
         budget, random = self._budget, np.random.default_rng(self._seed)
         if self._is_proven() or budget.exhausted:
             return
@@ -105,11 +118,25 @@ class _Run:
             self._try(tree.plan)
             self._raise_bound(tree.bound)
 
+        def is_open() -> bool:
+            tree.offer(self._outcome.paths)
+            return not (tree.finished or self._is_proven() or budget.exhausted)
+
         if len(tree.plan.trains) > GROUP_SIZE + 1:
-            tree.run(lambda: budget.share_used >= _FIRST_BOUND, take_stock)
-            if not tree.finished and not budget.exhausted:
-                tree.offer(self._improve_groups(Groups(self._pricer, tree.plan, random), groups_until))
-        tree.run(on_round=take_stock)
+            tree.run(Phase(budget, budget.share_used + _PROBE, _PROBE_WORK).is_over, take_stock)
+            if is_open() and self._is_crowded():
+                self._bound_on_legs(Phase(budget, _LEGS if searches else _LEGS_AFTER_START), random)
+            # Where the tree's bound leads, it needs the time more than the plan does.
+            share = (
+                _ALL if self._bound > tree.bound else _PLANS_BESIDE_TREE if searches else _PLANS_AFTER_START
+            )
+            if is_open() and searches and budget.share_used < share - _GROUPS:
+                trials = max(_SEED_TRIALS, _TRIALS_FOR_EACH_TRAIN * len(tree.plan.trains))
+                self._search(Phase(budget, share - _GROUPS, trials * trial_work(self._scenario)))
+            if is_open() and budget.share_used < share:
+                tree.offer(self._improve_groups(Groups(self._pricer, tree.plan, random), share))
+        if is_open():
+            tree.run(self._is_proven, take_stock)
         take_stock()
 
     def solve_program(self) -> None:
@@ -144,6 +171,27 @@ class _Run:
     def _outcome(self) -> Outcome:
         assert self._best is not None
         return self._best
+
+    def _is_crowded(self) -> bool:
+        return len(self._scenario.trains) > _FEW_TRAINS
+
+    def _search(self, phase: Phase) -> None:
+        def new_dispatcher(trial: int) -> OfflineDispatcher:
+            seed = int(self._trial_seeds.integers(2**32)) if trial else self._seed
+            return OfflineDispatcher(self._scenario, self._objective, seed)
+
+        self._keep(
+            search_plans(new_dispatcher, self._best.paths if self._best else None, phase, self._report)
+        )
+
+    def _bound_on_legs(self, phase: Phase, random: np.random.Generator) -> None:
+        model = self._pricer.model
+        if phase.is_over() or (legs := build_legs(model, phase.is_over)) is None:
+            return
+        bound = LegBound(model, legs, self._least, self._budget, random)
+        while not (phase.is_over() or bound.has_stalled() or self._is_proven()):
+            bound.step()
+            self._raise_bound(round_up(model, bound.value))
 
     def _improve_groups(self, groups: Groups, share: float) -> Paths:
         def enough() -> bool:
@@ -192,7 +240,8 @@ class _Run:
 
     def _report(self, planned: float | None) -> None:
         """`planned` is a cost that the simulator has yet to confirm."""
-        self._budget.report(self._best.cost if planned is None and self._best else planned, self._bound)
+        costs = [cost for cost in (planned, self._best.cost if self._best else None) if cost is not None]
+        self._budget.report(min(costs, default=None), self._bound)
 
     def _is_proven(self) -> bool:
         return abs(self._outcome.cost - self._bound) <= OPTIMALITY_GAP * max(self._outcome.cost, 1)

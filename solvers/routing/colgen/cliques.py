@@ -7,8 +7,11 @@ other if neither train can be the first: they would meet head on, or one would o
 import numpy as np
 from numpy.typing import NDArray
 
+from railsim.graphs.distances import spread
+from railsim.graphs.network import NO_NODE
 from railsim.jit import helper, inline
 from railsim.sim.state import NEVER, Record
+from railsim.solvers.routing.colgen.model import Model
 
 # One train's runs through the section. The four times are those of rows.BOX.
 PASSAGE = np.dtype(
@@ -31,6 +34,20 @@ PASSAGE = np.dtype(
 )
 
 _SIDES = 4
+
+
+@helper
+def cells_round(model: Model, first: int, last: int, distances: NDArray, queue: NDArray) -> int:
+    """The fewest cells from the last node of a section round to its first. The arrays are scratch."""
+    if first == NO_NODE or last == NO_NODE:
+        return 1
+    queue[-1] = first
+    spread(model.predecessors, distances, queue, queue[-1:])
+    cells = model.terms[0].horizon
+    for ahead in model.ways[last].ahead:
+        if ahead != NO_NODE:
+            cells = min(cells, distances[ahead] + 1)
+    return cells
 
 
 @inline

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from railsim.solvers.routing.colgen.master import TOLERANCE
 from railsim.solvers.routing.colgen.paths import Paths, are_clear, hold, no_paths, replaced, take
 from railsim.solvers.routing.colgen.pricer import Pricer
-from railsim.solvers.routing.colgen.tree import Tree
+from railsim.solvers.routing.colgen.tree import DIVING, Tree
 
 GROUP_SIZE = 6
 _ROUNDS = 6  # of column generation for one group, each followed by a dive
@@ -50,7 +50,7 @@ class Groups:
     def _solve(self, members: NDArray[np.int64]) -> None:
         model, old = self._pricer.model, take(self.plan, members)
         hold(model, old, False)
-        tree = Tree(self._pricer, old, self._random, ascends=False)
+        tree = Tree(self._pricer, old, self._random, DIVING)
         known = take(self.columns, np.flatnonzero(np.isin(self.columns.trains, old.trains)))
         if len(known.trains):
             tree.master.add_paths(take(known, np.flatnonzero(are_clear(model, known))))

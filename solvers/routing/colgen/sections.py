@@ -7,12 +7,10 @@ join it greedily, and the run is shortened where that lets more weight in.
 import numpy as np
 from numpy.typing import NDArray
 
-from railsim.graphs.distances import spread
-from railsim.graphs.network import NO_NODE
 from railsim.jit import helper, inline, kernel
 from railsim.sim.breakdowns import scramble, to_unit_interval
 from railsim.sim.state import Record
-from railsim.solvers.routing.colgen.cliques import admit, exclude_each_other, lift
+from railsim.solvers.routing.colgen.cliques import admit, cells_round, exclude_each_other, lift
 from railsim.solvers.routing.colgen.model import Model
 from railsim.solvers.routing.colgen.paths import Paths, is_target
 from railsim.solvers.routing.colgen.pricer import Pricer
@@ -24,6 +22,7 @@ _LEAST_VIOLATION = 0.02
 _SURE_WEIGHT = 0.15  # the product of two paths' weights from which their clash is always looked at
 _REACH = 6  # steps between two trains at a border, beyond their stays, within which a clash is looked for
 _TIE = 1e-9
+_VISITS_AT_A_TIME, _SEEDS_AT_A_TIME = 1024, 128  # between two looks at the clock
 
 SEED = np.dtype(
     [
@@ -174,9 +173,10 @@ def _is_sampled(support: Support, visit: int, other: int) -> bool:
 
 
 @kernel
-def _find_seeds(model: Model, support: Support, seeds: NDArray, done_until: NDArray) -> int:
-    nodes, count, stamp = support.paths.nodes, 0, 0
-    for visit in range(len(nodes)):
+def _find_seeds(model: Model, support: Support, first: int, seeds: NDArray, done_until: NDArray) -> int:
+    """Among the next visits from `first` on."""
+    nodes, count, stamp = support.paths.nodes, 0, first << 32
+    for visit in range(first, min(first + _VISITS_AT_A_TIME, len(nodes))):
         if visit == support.paths.starts[support.path_of[visit]]:
             continue
         border = border_of(model, nodes[visit])
@@ -209,28 +209,16 @@ def _find_seeds(model: Model, support: Support, seeds: NDArray, done_until: NDAr
     return count
 
 
-@helper
-def _comeback(model: Model, support: Support, first: int, last: int) -> int:
-    """The fewest cells from the last node of a section round to its first."""
-    if first == NO_NODE or last == NO_NODE:
-        return 1
-    support.queue[-1] = first
-    spread(model.predecessors, support.distances, support.queue, support.queue[-1:])
-    cells = model.terms[0].horizon
-    for ahead in model.ways[last].ahead:
-        if ahead != NO_NODE:
-            cells = min(cells, support.distances[ahead] + 1)
-    return cells
-
-
 @kernel
-def _make_boxes(model: Model, support: Support, seeds: NDArray, boxes: NDArray) -> int:
+def _make_boxes(model: Model, support: Support, seeds: NDArray, first_row: int, boxes: NDArray) -> int:
     """The boxes point into the nodes of the support's paths."""
-    nodes, rows, count = support.paths.nodes, 0, 0
+    nodes, rows, count = support.paths.nodes, first_row, 0
     for seed in seeds:
         first, last = nodes[seed.visit], nodes[seed.visit + seed.length - 1]
-        forth = _comeback(model, support, first, last)
-        back = _comeback(model, support, model.opposite[last], model.opposite[first])
+        forth = cells_round(model, first, last, support.distances, support.queue)
+        back = cells_round(
+            model, model.opposite[last], model.opposite[first], support.distances, support.queue
+        )
         size = _grow(model, support, seed, (forth, back))
         if seed.weight > 1 + _LEAST_VIOLATION:
             lift(support.clique, size, model.terms[0].horizon)
@@ -249,16 +237,33 @@ def _make_boxes(model: Model, support: Support, seeds: NDArray, boxes: NDArray) 
     return count
 
 
+def _all_seeds(pricer: Pricer, support: Support) -> NDArray:
+    seeds, done_until, count = np.empty(_MOST_SEEDS, SEED), np.zeros(len(support.weights), np.int64), 0
+    for first in range(0, len(support.path_of), _VISITS_AT_A_TIME):
+        if count < len(seeds) and pricer.budget.seconds_left:
+            count += _find_seeds(pricer.model, support, first, seeds[count:], done_until)
+    return seeds[:count]
+
+
+def _all_boxes(pricer: Pricer, support: Support, seeds: NDArray) -> NDArray:
+    boxes, count = np.zeros(len(seeds) * LARGEST_CLIQUE, BOX), 0
+    for first in range(0, len(seeds), _SEEDS_AT_A_TIME):
+        if pricer.budget.seconds_left:
+            chunk, row = (
+                seeds[first : first + _SEEDS_AT_A_TIME],
+                int(boxes["row"][count - 1]) + 1 if count else 0,
+            )
+            count += _make_boxes(pricer.model, support, chunk, row, boxes[count:])
+    return boxes[:count]
+
+
 def broken_section_rows(pricer: Pricer, paths: Paths, weights: NDArray, most: int) -> Rows:
     """The worst broken, and of those for one set of trains only the worst."""
-    model = pricer.model
-    support, seeds = index_support(model, paths, weights), np.empty(_MOST_SEEDS, SEED)
-    seeds = seeds[: _find_seeds(model, support, seeds, np.zeros(len(weights), np.int64))]
+    support = index_support(pricer.model, paths, weights)
+    seeds = _all_seeds(pricer, support)
     order = np.lexsort((-seeds["length"], -seeds["weight"].round(6)))
     _, firsts = np.unique(seeds["trains"][order], return_index=True)
-    seeds = seeds.take(order[np.sort(firsts)[:most]])
-    boxes = np.zeros(len(seeds) * LARGEST_CLIQUE, BOX)
-    boxes = boxes[: _make_boxes(model, support, seeds, boxes)]
+    boxes = _all_boxes(pricer, support, seeds.take(order[np.sort(firsts)[:most]]))
     pricer.budget.spend(int(support.work[0]))
     count = int(boxes["row"].max(initial=-1)) + 1
     return keep_rows(section_rows(count, Boxes(boxes, support.paths.nodes)), np.ones(count, np.bool_))

@@ -4,6 +4,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,25 +24,35 @@ from railsim.solvers.routing.colgen.sections import broken_section_rows
 
 _SMOOTHING = 0.5  # the share of the best prices so far in those that are tried next
 _ROWS_FOR_EACH_TRAIN = 3
-# As shares of a node's gap: how near the master must be to its bound before rows are added, and before it
-# counts as solved; and the least that the last few rounds of rows must gain to put off branching.
-_NEAR, _SOLVED, _TAILING_OFF = 0.3, 0.02, 0.02
-_PATIENCE = 5
-_ROUNDS_BETWEEN_DIVES = 7
 _LEAST_PRICE = 0.02
 _DEAREST_MISSING = 1e7
+
+
+class Manner(NamedTuple):
+    """How a tree spends its rounds. The shares are of a node's gap."""
+
+    ascends: bool
+    near: float  # how near the master must be to its bound before rows are added
+    solved: float  # and before it counts as solved
+    patience: int  # rounds of rows that must together gain `tailing_off` to put off branching
+    tailing_off: float
+    rounds_between_dives: int
+
+
+PROVING = Manner(ascends=True, near=0.5, solved=0.15, patience=2, tailing_off=0.1, rounds_between_dives=4)
+DIVING = Manner(ascends=False, near=0.3, solved=0.02, patience=5, tailing_off=0.02, rounds_between_dives=7)
 
 
 class Tree:
     """`plan` is the best plan of the model so far, and `bound` is valid whenever it is read."""
 
     def __init__(
-        self, pricer: Pricer, plan: Paths, random: np.random.Generator, *, ascends: bool = True
+        self, pricer: Pricer, plan: Paths, random: np.random.Generator, manner: Manner = PROVING
     ) -> None:
         self.plan, self.cost = plan, float(plan.costs.sum())
         self.nodes = self.rounds = 0
         self._pricer, self._model, self._budget = pricer, pricer.model, pricer.budget
-        self._random = random
+        self._random, self._manner = random, manner
         self._missing_cost = 4.0 * float(self._model.terms["horizon"][0]) + float(plan.costs.max())
         self.master = Master(pricer, plan.trains, self._missing_cost)
         self.master.add_paths(plan)
@@ -57,7 +68,9 @@ class Tree:
         self.master.add_paths(first)
         self._note_bound(np.zeros(0), least)
         self._ascent = (
-            Ascent(pricer, first, self._node_bound) if ascends and len(first.trains) == len(least) else None
+            Ascent(pricer, first, self._node_bound)
+            if manner.ascends and len(first.trains) == len(least)
+            else None
         )
 
     @property
@@ -91,7 +104,7 @@ class Tree:
                 on_round()
             elif self.master.solve():
                 self.rounds += 1
-                if self.rounds % _ROUNDS_BETWEEN_DIVES == 0:
+                if self.rounds % self._manner.rounds_between_dives == 0:
                     self.dive()
                 self._round()
                 on_round()
@@ -119,22 +132,22 @@ class Tree:
             self._ascent = None
 
     def _round(self) -> None:
-        master = self.master
+        master, manner = self.master, self._manner
         master.drop_idle()
         support, weights = master.support()
         added = self._add_columns()
         if self._budget.exhausted or self._is_hopeless():
             return
         gap = self.cost - self._node_bound
-        settled = not added or master.objective - self._node_bound < _SOLVED * gap
-        if not settled and master.objective - self._node_bound > _NEAR * gap:
+        settled = not added or master.objective - self._node_bound < manner.solved * gap
+        if not settled and master.objective - self._node_bound > manner.near * gap:
             return
         whole = len(weights) == len(master.trains) and master.missing.max() < TOLERANCE
         if settled:
             self._history.append(master.objective)
         stalls = (
-            len(self._history) > _PATIENCE
-            and master.objective - self._history[-1 - _PATIENCE] < _TAILING_OFF * gap
+            len(self._history) > manner.patience
+            and master.objective - self._history[-1 - manner.patience] < manner.tailing_off * gap
         )
         if settled and stalls and not whole and self._branch(support, weights):
             return

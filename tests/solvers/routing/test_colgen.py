@@ -1,5 +1,6 @@
 """All tests that compile column generation, in one file so that one worker compiles it."""
 
+import dataclasses
 import json
 import os
 import time
@@ -11,15 +12,24 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import railsim
-from benchmarks.colgen_cases import RING, exhaustive_optimum, random_case, replayed_cost
-from railsim import Breakdowns, InputError, InputWarning, Scenario, Track, Train
+from benchmarks.colgen_cases import (
+    RING,
+    bounds_alone_and_on_legs,
+    exhaustive_optimum,
+    random_case,
+    replayed_cost,
+)
+from railsim import Breakdowns, InputError, InputWarning, Scenario, Simulator, Stop, Track, Train
 from railsim.cli import main
+from railsim.episode import Closure, StopChange
 from railsim.solvers import routing
 from railsim.solvers.budget import Budget
 from railsim.solvers.routing import ColumnGenerationAgent, Dispatcher, replanner
+from railsim.solvers.routing.colgen.legs.network import build_legs
+from railsim.solvers.routing.colgen.model import build_model
 from railsim.solvers.routing.costs import update_costs
 from railsim.solvers.routing.deadline import solve_in_time
-from tests.layouts import scenarios
+from tests.layouts import FORWARD, LINE, eastbound, scenarios
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no route leads")
 
@@ -40,6 +50,7 @@ def test_the_optimum_is_that_of_the_arc_flow_program(seed):
     assert result.objective == pytest.approx(program.objective)
     assert result.objective == pytest.approx(replayed_cost(scenario, objective, result))
     assert program.objective == pytest.approx(replayed_cost(scenario, objective, program))
+    assert bounds_alone_and_on_legs(scenario, objective)[1] <= program.objective
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -48,6 +59,28 @@ def test_the_optimum_is_that_of_an_exhaustive_search(seed):
     result = routing.solve(scenario, objective=objective)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(exhaustive_optimum(scenario, objective))
+    assert bounds_alone_and_on_legs(scenario, objective)[1] <= result.objective
+
+
+@pytest.mark.parametrize(
+    "trains",
+    [
+        [eastbound(), Train((0, 10, "W"), (0, 1), earliest_departure=3)],
+        [eastbound(2, speed="1/3"), eastbound(1, 9, earliest_departure=6)],
+        [eastbound(speed="1/2") for _ in range(3)],
+    ],
+    ids=["head on", "overtaking", "queue"],
+)
+def test_the_bound_on_legs_comes_near_the_optimum_and_never_passes_it(trains):
+    scenario = Scenario(LINE, trains, horizon=60)
+    result = routing.solve(scenario, **TRAVEL)
+    alone, bound = bounds_alone_and_on_legs(scenario, "travel-time")
+    assert result.status == "optimal"
+    assert (alone + result.objective) / 2 < bound <= result.objective
+
+
+def test_the_legs_can_be_given_up():
+    assert build_legs(build_model(Scenario(LINE, [eastbound()]), "penalty"), lambda: True) is None
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -75,6 +108,40 @@ def test_the_hindsight_bound_counts_a_breakdown():
     assert routing.hindsight_bound(episode) == pytest.approx(1 - 3 / 40)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_hindsight_bound_holds_with_closures(seed):
+    scenario = random_case(seed, tiny=True)[0]
+    closures = tuple(
+        Closure(step=3 + number, cells=(tuple(train.start[:2]),), steps=2)
+        for number, train in enumerate(scenario.trains)
+    )
+    idle = np.zeros((scenario.horizon, 2), np.uint8)
+    episode = railsim.Episode(scenario=scenario, actions=idle, closures=closures)
+    best = exhaustive_optimum(scenario, "penalty", closures=closures)
+    assert routing.hindsight_bound(episode) >= 1 - best / (2 * scenario.horizon) - 1e-9
+
+
+def test_the_hindsight_bound_counts_an_added_train_from_its_time():
+    simulator, actions = Simulator(Scenario(LINE, [eastbound()], horizon=40)), []
+    while not simulator.done:
+        if simulator.time == 5:
+            simulator.add_trains([eastbound(latest_arrival=10)])
+        actions.append([FORWARD, FORWARD])
+        simulator.step(actions[-1][: len(simulator.scenario.trains)])
+    episode = railsim.Episode(scenario=simulator.scenario, actions=np.array(actions, np.uint8))
+    assert episode.score == simulator.score < 1
+    assert routing.hindsight_bound(episode) == pytest.approx(simulator.score)
+
+
+def test_the_hindsight_bound_refuses_what_its_model_leaves_out():
+    episode = railsim.run(Scenario(LINE, [eastbound()]), "greedy")
+    changes = (StopChange(step=3, train=0, stops=(Stop((0, 5)),)),)
+    with pytest.raises(InputError, match="stops of train 0 changed before step 3"):
+        routing.hindsight_bound(dataclasses.replace(episode, stop_changes=changes))
+    with pytest.raises(InputError, match="planning environment"):
+        routing.hindsight_bound(dataclasses.replace(episode, planning=object()))
+
+
 def test_a_ring_of_trains_moves_as_one():
     starts = [(0, 0, "N"), (0, 1, "E"), (1, 1, "S"), (1, 0, "W")]
     trains = [Train(start, starts[number - 1]) for number, start in enumerate(starts)]
@@ -93,6 +160,7 @@ def test_the_agent_never_deadlocks_and_no_agent_beats_a_bound(scenario, replan):
     result = routing.solve(calm, work_limit=1e6)
     assert result.objective == pytest.approx(penalty_of(result.episode(calm)))
     assert result.bound <= penalty_of(railsim.run(calm, Dispatcher(budget=0.02))) + 1e-6
+    assert bounds_alone_and_on_legs(calm, "penalty", steps=3)[1] <= result.objective + 1e-6
 
 
 def test_replanning_keeps_columns_and_never_makes_the_plan_worse(monkeypatch):
