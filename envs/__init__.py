@@ -7,6 +7,7 @@ import gymnasium
 from railsim.envs.observations.custom import Custom, Moment
 from railsim.envs.observations.features import Features
 from railsim.envs.observations.grid import Grid
+from railsim.envs.observations.traffic import Traffic
 from railsim.envs.observations.tree import Tree
 from railsim.envs.observer import Observer
 from railsim.envs.playing import play
@@ -15,7 +16,18 @@ if TYPE_CHECKING:
     from railsim.envs.parallel import RailParallelEnv
     from railsim.envs.sb3 import TrainSlots
 
-__all__ = ["Custom", "Features", "Grid", "Moment", "Observer", "Tree", "parallel_env", "play", "sb3_env"]
+__all__ = [
+    "Custom",
+    "Features",
+    "Grid",
+    "Moment",
+    "Observer",
+    "Traffic",
+    "Tree",
+    "parallel_env",
+    "play",
+    "sb3_env",
+]
 
 gymnasium.register(
     "railsim/Rail-v0",

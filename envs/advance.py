@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from railsim.envs.calling import fixed_types, own_zeros
+from railsim.envs.clearing import Model, model_of
+from railsim.envs.lane_shield import charge_blame
 from railsim.envs.masks import ASK, Rules, settle_actions, write_masks
 from railsim.envs.shield import Search, search_for
 from railsim.envs.world import Scene, World, earliest_arrival, scene_of, steps_to_go
@@ -47,6 +49,7 @@ class Desk(NamedTuple):
 
     scratch: Scratch
     search: Search
+    models: Model  # shared by all threads, with a row for each slot
     actions: NDArray[np.int64]  # (trains,)
     rewards: NDArray[np.float64]  # (trains,)
     booked: NDArray[np.int32]  # (trains,)
@@ -77,11 +80,12 @@ def empty_report(slots: int, trains: int) -> Report:
     )
 
 
-def desk_for(world: World) -> Desk:
+def desk_for(world: World, models: Model) -> Desk:
     trains = world.live.trains.shape[1]
     return Desk(
         scratch_for(world.templates),
         search_for(world),
+        models,
         own_zeros(trains, np.int64),
         own_zeros(trains, np.float64),
         own_zeros(trains, np.int32),
@@ -158,21 +162,27 @@ def advance(
 ) -> None:
     """Begin the fresh ones of `slots`, step the others if any actions are `given`, and report on all."""
     for index in slots:
-        stepping = len(given) > 0 and not books.fresh[index]
+        stepping, model = len(given) > 0 and not books.fresh[index], model_of(desk.models, index)
         if books.fresh[index]:
             _begin(world, books, index)
+            model.tally.has_episode = False
         scene, rewards, automatic = scene_of(world, index), report.rewards[index], books.automatic[index]
         masks, choices = report.action_mask[index], report.has_choice[index]
         for number in range(len(rewards)):
             rewards[number] = 0.0
         while True:
             if stepping:
-                settle_actions(scene, rules, desk.search, given[index], automatic, desk.actions, desk.booked)
+                settle_actions(
+                    scene, rules, desk.search, model, given[index], automatic, desk.actions, desk.booked
+                )
                 step(scene.slot, desk.actions, desk.rewards, desk.scratch)
                 _collect(scene, books, index, desk.rewards, rewards)
-            anyone_chooses = write_masks(scene, rules, desk.search, masks, choices, automatic)
+            anyone_chooses = write_masks(scene, rules, desk.search, model, masks, choices, automatic)
+            if stepping and rules.blame:
+                charge_blame(scene, model, rules.blame, rewards)
             if anyone_chooses or scene.slot.episode.done or not (stepping and rules.decisions_only):
                 break
+        _copy_rows(choices, world.choices[index], len(choices))
         if rules.dense:
             _shape_rewards(scene, books.potentials[index], rewards, stepping)
         _summarise(scene, books, index, report)
@@ -181,8 +191,16 @@ def advance(
 @kernel
 def preview_actions(world: World, books: Books, rules: Rules, given: NDArray, desk: Desk) -> None:
     """Leave on the desk what `advance` would tell the trains of the first slot."""
+    model = model_of(desk.models, 0)
     settle_actions(
-        scene_of(world, 0), rules, desk.search, given, books.automatic[0], desk.actions, desk.booked
+        scene_of(world, 0),
+        rules,
+        desk.search,
+        model,
+        given,
+        books.automatic[0],
+        desk.actions,
+        desk.booked,
     )
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from railsim.envs.lanes import Journeys, lane_tables
 from railsim.errors import InputError
 from railsim.graphs.distances import distance_tables, number_distinct
 from railsim.graphs.network import NO_NODE, Network, network_of
@@ -25,6 +26,8 @@ SITE = np.dtype(
         ("resource", np.int32),
         ("next", np.int32),  # NO_NODE at a switch, and where the track breaks off
         ("ahead", np.int32, len(HEADINGS)),  # by the heading with which a train leaves
+        ("reverse", np.int32),  # where a train comes to that crosses this node's way in backwards, or NO_NODE
+        ("twin", np.int32),  # on plain track, the same cell in the other direction, or NO_NODE
         ("heading", np.int8),
         ("exits", np.uint8),  # a bit for each heading with which a train can leave
         ("against", np.uint8),  # a bit for each heading with which another train comes in by such an exit
@@ -36,6 +39,8 @@ SITE = np.dtype(
         ("is_target", np.bool_),  # of any train, with any heading
         ("is_plain", np.bool_),  # none of the five above, and the track goes on
         ("is_decision", np.bool_),  # a switch, or the cell before a switch or a crossing
+        ("is_through", np.bool_),  # its cell has one track, which goes on
+        ("is_mark", np.bool_),  # it or the cell before is a junction or a target
     ],
     align=True,
 )
@@ -48,9 +53,10 @@ class Atlas(NamedTuple):
     distances: NDArray[np.int32]  # (entries, tables, nodes): cells to go
     tables: NDArray[np.int32]  # (entries, platforms): the table that leads to each platform's stop or target
     grids: NDArray[np.uint16]  # (entries, height, width)
+    lanes: NDArray[np.int32]  # like `distances`, but the costs of railsim.envs.lanes; empty unless needed
 
 
-def survey(scenario: Scenario, template: State) -> Atlas:
+def survey(scenario: Scenario, template: State, with_lanes: bool) -> Atlas:
     """An Atlas of one entry."""
     network, platforms = network_of(scenario.track), template.platforms[0]
     goals, numbers = number_distinct(
@@ -63,7 +69,13 @@ def survey(scenario: Scenario, template: State) -> Atlas:
     sites = _sites(scenario.track.grid, network, platforms["node"][platforms["stop"] == TARGET])
     distances = distance_tables(network, [network.nodes_at(places) for places in goals])
     tables = numbers[np.cumsum(begins_goal) - 1]
-    return Atlas(sites[None], distances[None], tables[None], scenario.track.grid[None])
+    lanes = np.zeros((0, 0), np.int32)
+    if with_lanes:
+        trains = template.trains[0]
+        loads = template.episodes["cell_length"] / trains["top_speed"] / scenario.horizon
+        journeys = Journeys(tables[trains["first_platform"]], trains["start"].copy(), loads)
+        lanes = lane_tables(sites, network.predecessors, distances, journeys)
+    return Atlas(sites[None], distances[None], tables[None], scenario.track.grid[None], lanes[None])
 
 
 def _sites(grid: NDArray[np.uint16], network: Network, targets: NDArray[np.int32]) -> NDArray[np.void]:
@@ -90,7 +102,20 @@ def _sites(grid: NDArray[np.uint16], network: Network, targets: NDArray[np.int32
     special = sites["is_merge"] | sites["is_dead_end"] | sites["is_unusable_switch"] | sites["is_target"]
     sites["is_plain"] = ~special & (following != NO_NODE)
     sites["is_decision"] = is_switch | (is_junction[following] & (following != NO_NODE))
+    sites["is_through"] = ~is_junction & ~sites["is_dead_end"] & ~sites["is_merge"] & (following != NO_NODE)
+    reverse = sites["reverse"] = _reverse(network)
+    sites["twin"] = np.where(sites["is_through"], reverse[following], NO_NODE)
+    is_notable = ~sites["is_through"] | sites["is_target"]
+    sites["is_mark"] = is_notable | (is_notable[reverse] & (reverse != NO_NODE))
     return sites
+
+
+def _reverse(network: Network) -> NDArray[np.int32]:
+    backwards = (network.nodes["heading"] + 2) % len(HEADINGS)
+    rows = network.nodes["row"] + np.array(ROW_STEP)[backwards]
+    columns = network.nodes["column"] + np.array(COLUMN_STEP)[backwards]
+    found = network.find(np.stack([rows, columns, backwards], axis=-1))
+    return np.where((columns >= 0) & (columns < network.width), found, NO_NODE)
 
 
 def _ahead(network: Network, exits: NDArray[np.bool_]) -> NDArray[np.int32]:

@@ -20,9 +20,9 @@ from railsim.envs.advance import (
     new_books,
     preview_actions,
 )
+from railsim.envs.clearing import models_for
 from railsim.envs.crew import Crew
 from railsim.envs.library import Library, copy_episode
-from railsim.envs.masks import Rules
 from railsim.envs.observations import as_observation
 from railsim.envs.observations.base import Limits
 from railsim.envs.options import Options
@@ -61,7 +61,7 @@ class Engine:
         if options.max_trains is not None:
             trains = whole_number(options.max_trains, "max_trains", trains, MAX_TRAINS)
         self.slots, self.trains = slots, trains
-        self.rules = Rules(bool(options.shield), bool(options.decisions_only), options.reward == "dense")
+        self.rules = options.rules
         self.limits = self._source.limits._replace(trains=trains)
         self._observation = as_observation(options.observation)
         self._shape = (slots, trains, *self._observation.shape_for(self.limits))
@@ -72,7 +72,8 @@ class Engine:
             )
         self._check_fits(self._source.limits)
         self.train_space = self._observation.space_for(self.limits)
-        self._library, self._books = Library(slots, trains), new_books(slots, trains)
+        self._library = Library(slots, trains, self.rules.lanes or self._observation.needs_lanes)
+        self._books = new_books(slots, trains)
         self._turns = [0] * slots
         self._all = np.arange(slots)
         self._crew = Crew(min(threads, slots))
@@ -174,8 +175,9 @@ class Engine:
 
     def _current_desks(self) -> list[tuple[Desk, Any]]:
         if (world := self._library.world) is not self._desks_serve:
+            models = models_for(world, self.rules.lanes)
             self._desks = [
-                (desk_for(world), self._observation.workspace_for(world, self.limits))
+                (desk_for(world, models), self._observation.workspace_for(world, self.limits))
                 for _ in range(self._crew.size)
             ]
             self._desks_serve = world

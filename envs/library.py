@@ -19,7 +19,7 @@ _NO_ENTRY = -1
 class Library:
     """`world` becomes another object whenever its arrays have to grow."""
 
-    def __init__(self, slots: int, trains: int) -> None:
+    def __init__(self, slots: int, trains: int, with_lanes: bool) -> None:
         live = empty_state(slots)._replace(
             trains=np.zeros((slots, trains), TRAIN), ledgers=np.zeros((slots, trains), LEDGER)
         )
@@ -28,8 +28,10 @@ class Library:
             np.zeros((0, 0, 0), np.int32),
             np.zeros((0, 0), np.int32),
             np.zeros((0, 0, 0), np.uint16),
+            np.zeros((0, 0, 0), np.int32),
         )
-        self.world = World(live, empty_state(0), atlas, np.full(slots, _NO_ENTRY, np.int64))
+        entries, choices = np.full(slots, _NO_ENTRY, np.int64), np.zeros((slots, trains), np.bool_)
+        self.world, self._with_lanes = World(live, empty_state(0), atlas, entries, choices), with_lanes
         self._scenarios: list[Scenario] = []
         self._kept: set[int] = set()
         self._entries: dict[int, int] = {}  # by the scenario's id, because hashing one is slow
@@ -42,7 +44,7 @@ class Library:
         entry = self._entries.get(id(scenario))
         if entry is None:
             template = first_state(scenario)
-            atlas = survey(scenario, template)
+            atlas = survey(scenario, template, self._with_lanes)
             self.world.entries[slot] = _NO_ENTRY
             entry = self._claim_entry(scenario)
             self._store(entry, template, atlas)
@@ -75,7 +77,7 @@ class Library:
                 platforms=_resized(world.live.platforms, (slots, templates.platforms.shape[1])),
                 resources=_resized(world.live.resources, (slots, templates.resources.shape[1])),
             )
-            self.world = World(live, templates, Atlas(*after[len(template) :]), world.entries)
+            self.world = world._replace(live=live, templates=templates, atlas=Atlas(*after[len(template) :]))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -4,40 +4,36 @@ from typing import NamedTuple
 
 from numpy.typing import NDArray
 
+from railsim.envs.clearing import Model, set_up
+from railsim.envs.lane_shield import clear_ways, overrule_unclear
 from railsim.envs.shield import Search, is_commitment, is_fatal
-from railsim.envs.world import Scene, can_act, has_bit, stop_here, target_table
+from railsim.envs.world import (
+    Scene,
+    bound_for,
+    can_act,
+    destination,
+    has_bit,
+    hold_action,
+    may_leave,
+    stop_here,
+    target_table,
+    widened,
+)
 from railsim.graphs.network import NO_NODE
 from railsim.jit import helper, inline
-from railsim.model.codes import ACTION_COUNT, BROKEN_OFF_MAP, FORWARD, LEFT, MOVING, NOTHING, RIGHT, STOP
-from railsim.sim.intentions import is_move, speed_after
+from railsim.model.codes import ACTION_COUNT, FORWARD, LEFT, NOTHING, RIGHT
 from railsim.sim.state import NO_TRAIN, Record
 
 ASK = -1  # In place of an automatic action, for a train whose action is the learner's to give.
 
 
 class Rules(NamedTuple):
-    shield: bool
+    shield: bool  # against certain deadlock
+    lanes: bool  # the lane shield
     decisions_only: bool
     dense: bool
-
-
-@inline
-def _hold(train: Record) -> int:
-    """Off the map, a stop action would bring in a train whose breakdown has just ended."""
-    return NOTHING if train.node == NO_NODE else STOP
-
-
-@inline
-def may_leave(episode: Record, train: Record) -> bool:
-    """Whether the coming step can take the train into another cell, or past its last chance to brake."""
-    if train.node == NO_NODE or episode.braking < train.top_speed:
-        return True
-    return train.distance + min(train.speed + episode.acceleration, train.top_speed) >= episode.cell_length
-
-
-@inline
-def destination(scene: Scene, train: Record, action: int) -> int:
-    return train.start if train.node == NO_NODE else scene.slot.nodes[train.node].moves[action]
+    patience: int
+    blame: float
 
 
 @inline
@@ -53,34 +49,51 @@ def _safe_ways(scene: Scene, search: Search, number: int, ways: int) -> int:
 def _drive_on(train: Record, ways: int) -> int:
     if has_bit(ways, FORWARD):
         return FORWARD
-    return LEFT if has_bit(ways, LEFT) else RIGHT if has_bit(ways, RIGHT) else _hold(train)
+    return LEFT if has_bit(ways, LEFT) else RIGHT if has_bit(ways, RIGHT) else hold_action(train)
 
 
 @inline
-def _options(scene: Scene, rules: Rules, search: Search, number: int) -> tuple[int, bool, int]:
+def _is_put_off(episode: Record, train: Record, patience: int) -> bool:
+    return (episode.now - max(train.earliest_departure, 1)) % patience != 0
+
+
+@inline
+def _options(scene: Scene, rules: Rules, search: Search, model: Model, number: int) -> tuple[int, bool, int]:
     """A bit for each allowed action, whether there is a real choice, and what to do without one."""
     episode, train = scene.slot.episode, scene.slot.trains[number]
     if not can_act(episode, train):
+        return 1 << NOTHING, False, NOTHING
+    if train.node == NO_NODE and rules.patience > 1 and _is_put_off(episode, train, rules.patience):
         return 1 << NOTHING, False, NOTHING
     site = scene.sites[train.start if train.node == NO_NODE else train.node]
     ways, has_choice = int(site.ways), False
     if may_leave(episode, train):
         if rules.shield:
             ways = _safe_ways(scene, search, number, ways)
+        elif rules.lanes:
+            ways = clear_ways(scene, model, number, widened(ways))
         has_choice = ways != 0 and (train.node == NO_NODE or site.is_decision or stop_here(scene, train) >= 0)
-    return ways | 1 << _hold(train), has_choice, _drive_on(train, ways)
+    return ways | 1 << hold_action(train), has_choice, _drive_on(train, ways)
 
 
 @inline
 def write_masks(
-    scene: Scene, rules: Rules, search: Search, masks: NDArray, choices: NDArray, automatic: NDArray
+    scene: Scene,
+    rules: Rules,
+    search: Search,
+    model: Model,
+    masks: NDArray,
+    choices: NDArray,
+    automatic: NDArray,
 ) -> bool:
     """Returns whether any train has a choice."""
     anyone = False
+    if rules.lanes:
+        set_up(scene, model)
     for number in range(len(choices)):
         allowed, has_choice, action = 1 << NOTHING, False, NOTHING
         if number < scene.slot.episode.train_count:
-            allowed, has_choice, action = _options(scene, rules, search, number)
+            allowed, has_choice, action = _options(scene, rules, search, model, number)
         if rules.decisions_only:
             automatic[number] = ASK if has_choice else action
             allowed = allowed if has_choice else 1 << action
@@ -91,33 +104,19 @@ def write_masks(
     return anyone
 
 
-@inline
-def _bound_for(scene: Scene, train: Record, action: int) -> int:
-    """The node that an action sends the train to, or NO_NODE."""
-    episode = scene.slot.episode
-    if not can_act(episode, train) or not may_leave(episode, train):
-        return NO_NODE
-    if train.node == NO_NODE:
-        goes = is_move(action) or (action == STOP and train.state == BROKEN_OFF_MAP)
-    else:
-        node, moving = scene.slot.nodes[train.node], train.state == MOVING
-        goes = speed_after(episode, train.top_speed, train.speed, moving, node, action) > 0
-    return destination(scene, train, action) if goes else NO_NODE
-
-
 @helper
 def _overrule_fatal(scene: Scene, search: Search, actions: NDArray, booked: NDArray) -> None:
     """Moves that are safe alone can be fatal together, so each is judged after those of lower numbers."""
     count = 0
     for number in range(scene.slot.episode.train_count):
         train = scene.slot.trains[number]
-        node = _bound_for(scene, train, actions[number])
+        node = bound_for(scene, train, actions[number])
         if node == NO_NODE or not is_commitment(scene, train, node):
             continue
         resource = scene.sites[node].resource
         booking = search.bookings[resource]
         if booking.train != NO_TRAIN or is_fatal(scene, search, number, node):
-            actions[number] = _hold(train)
+            actions[number] = hold_action(train)
         elif scene.distances[target_table(scene, train), node] != 0:
             booking.train, booking.node = number, node
             booked[count] = resource
@@ -131,6 +130,7 @@ def settle_actions(
     scene: Scene,
     rules: Rules,
     search: Search,
+    model: Model,
     given: NDArray,
     automatic: NDArray,
     actions: NDArray,
@@ -141,3 +141,5 @@ def settle_actions(
         actions[number] = given[number] if automatic[number] == ASK else automatic[number]
     if rules.shield:
         _overrule_fatal(scene, search, actions, booked)
+    elif rules.lanes:
+        overrule_unclear(scene, model, actions)

@@ -21,11 +21,15 @@ class Observer:
         self,
         observation: str | Observation = "features",
         *,
-        shield: bool = False,
+        shield: bool | str = False,
         decisions_only: bool = False,
+        patience: int = 1,
     ) -> None:
         self._options = Options(
-            observation=as_observation(observation), shield=shield, decisions_only=decisions_only
+            observation=as_observation(observation),
+            shield=shield,
+            decisions_only=decisions_only,
+            patience=patience,
         )
         self._engine: Engine | None = None
 

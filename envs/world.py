@@ -9,7 +9,8 @@ from railsim.envs.atlas import Atlas
 from railsim.graphs.distances import UNREACHABLE
 from railsim.graphs.network import NO_NODE
 from railsim.jit import inline, macro
-from railsim.model.codes import BROKEN_OFF_MAP, DONE, LEFT, RIGHT, WAITING
+from railsim.model.codes import BROKEN_OFF_MAP, DONE, LEFT, MOVING, NOTHING, RIGHT, STOP, WAITING
+from railsim.sim.intentions import is_move, speed_after
 from railsim.sim.state import TARGET, Record, Slot, State
 
 
@@ -18,6 +19,7 @@ class World(NamedTuple):
     templates: State  # a row for each entry of the library
     atlas: Atlas
     entries: NDArray[np.int64]  # (slots,)
+    choices: NDArray[np.bool_]  # (slots, trains): which trains have a real choice
 
 
 class Scene(NamedTuple):
@@ -27,6 +29,7 @@ class Scene(NamedTuple):
     sites: NDArray[np.void]
     distances: NDArray[np.int32]
     tables: NDArray[np.int32]
+    lanes: NDArray[np.int32]
 
 
 @macro
@@ -42,7 +45,8 @@ def scene_of(world: World, index: int) -> Scene:
         world.templates.nodes[entry],
         world.templates.predecessors[entry],
     )
-    return Scene(slot, world.atlas.sites[entry], world.atlas.distances[entry], world.atlas.tables[entry])
+    atlas = world.atlas
+    return Scene(slot, atlas.sites[entry], atlas.distances[entry], atlas.tables[entry], atlas.lanes[entry])
 
 
 @inline
@@ -138,3 +142,42 @@ def earliest_arrival(scene: Scene, train: Record) -> float:
     if train.node == NO_NODE:
         sets_off = max(sets_off, train.earliest_departure, 1) + 1
     return sets_off + steps_to_go(scene, train)
+
+
+@inline
+def is_closed(scene: Scene, node: int) -> bool:
+    """Whether no train can enter the cell in the coming step."""
+    return scene.slot.resources[scene.sites[node].resource].claimed_at > scene.slot.episode.now
+
+
+@inline
+def hold_action(train: Record) -> int:
+    """Off the map, a stop action would bring in a train whose breakdown has just ended."""
+    return NOTHING if train.node == NO_NODE else STOP
+
+
+@inline
+def may_leave(episode: Record, train: Record) -> bool:
+    """Whether the coming step can take the train into another cell, or past its last chance to brake."""
+    if train.node == NO_NODE or episode.braking < train.top_speed:
+        return True
+    return train.distance + min(train.speed + episode.acceleration, train.top_speed) >= episode.cell_length
+
+
+@inline
+def destination(scene: Scene, train: Record, action: int) -> int:
+    return train.start if train.node == NO_NODE else scene.slot.nodes[train.node].moves[action]
+
+
+@inline
+def bound_for(scene: Scene, train: Record, action: int) -> int:
+    """The node that an action sends the train to, or NO_NODE."""
+    episode = scene.slot.episode
+    if not can_act(episode, train) or not may_leave(episode, train):
+        return NO_NODE
+    if train.node == NO_NODE:
+        goes = is_move(action) or (action == STOP and train.state == BROKEN_OFF_MAP)
+    else:
+        node, moving = scene.slot.nodes[train.node], train.state == MOVING
+        goes = speed_after(episode, train.top_speed, train.speed, moving, node, action) > 0
+    return destination(scene, train, action) if goes else NO_NODE

@@ -6,10 +6,17 @@ from railsim.envs.observations.base import Observation
 from railsim.envs.observations.clock import Clock
 from railsim.envs.observations.features import Features
 from railsim.envs.observations.grid import Grid
+from railsim.envs.observations.traffic import Traffic
 from railsim.envs.observations.tree import Tree
 from railsim.errors import InputError
 
-_BY_NAME: dict[str, Observation] = {"features": Features(), "tree": Tree(), "grid": Grid(), "none": Clock()}
+_BY_NAME: dict[str, Observation] = {
+    "features": Features(),
+    "traffic": Traffic(),
+    "tree": Tree(),
+    "grid": Grid(),
+    "none": Clock(),
+}
 
 
 def as_observation(observation: Any) -> Observation:

@@ -1,7 +1,7 @@
 """What every observation provides."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -23,6 +23,8 @@ class Limits(NamedTuple):
 
 class Observation(ABC):
     """Holds only settings, so that environments and threads can share one."""
+
+    needs_lanes: ClassVar[bool] = False
 
     @abstractmethod
     def shape_for(self, limits: Limits) -> tuple[int, ...]:

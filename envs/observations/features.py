@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from railsim.envs.calling import fixed_types
-from railsim.envs.masks import destination, may_leave
 from railsim.envs.observations.base import FAR, Limits, Observation
 from railsim.envs.observations.ways import (
     CELLS,
@@ -29,8 +28,11 @@ from railsim.envs.world import (
     World,
     broken_for,
     can_act,
+    destination,
     earliest_arrival,
     has_bit,
+    is_closed,
+    may_leave,
     scene_of,
     standpoint,
     steps_to_go,
@@ -172,7 +174,9 @@ def _describe_way(
     node, table = standpoint(train), target_table(scene, train)
     ahead, entered = scene.slot.nodes[node].moves[action], destination(scene, train, action)
     way.deadlock = is_fatal(scene, workspace.search, number, entered)
-    way.blocked = scene.slot.resources[scene.sites[entered].resource].holder != NO_TRAIN
+    way.blocked = scene.slot.resources[scene.sites[entered].resource].holder != NO_TRAIN or is_closed(
+        scene, entered
+    )
     if scene.distances[table, ahead] != UNREACHABLE:
         way.open, way.detour = 1, _detour(scene, table, node, ahead)
         way.shortest = way.detour == 0

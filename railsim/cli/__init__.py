@@ -1,6 +1,6 @@
 """The `railsim` command. Each subcommand is the `command` of the module that bears its name."""
 
-import importlib.util
+import importlib
 import warnings
 from typing import Any
 
@@ -12,11 +12,7 @@ from railsim.errors import InputError
 
 __all__ = ["main"]
 
-_COMMANDS = tuple(
-    name
-    for name in ("run", "compare", "train", "generate", "render", "solve")
-    if importlib.util.find_spec(f"railsim.cli.{name}")
-)
+_COMMANDS = ("run", "compare", "train", "generate", "render", "solve")
 _BAD_INPUT = 2
 
 

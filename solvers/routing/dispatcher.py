@@ -2,11 +2,11 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from railsim.episode import Route
 from railsim.errors import InputError
@@ -46,6 +46,7 @@ class Dispatcher:
     seed gives one episode, unless `time_limit` cuts the search of a step short after that many seconds.
     With `run_all` no train that can arrive is cancelled, even where the rewards would favour that.
     Trains stand at each of their stops for `dwell` steps more than the rewards ask.
+    `priorities` gives a number for each train, and the first plan begins with that order, lowest first.
     """
 
     _tuning = Tuning()
@@ -58,7 +59,11 @@ class Dispatcher:
         threads: int = 1,
         time_limit: float | None = None,
         dwell: int = 0,
+        priorities: Callable[[View], ArrayLike] | None = None,
     ) -> None:
+        if priorities is not None and not callable(priorities):
+            raise InputError(f"priorities must be a function of the view, not {priorities!r:.60}")
+        self._priorities = priorities
         self._budget, self._run_all = non_negative(budget, "the budget", 1e6), bool(run_all)
         self._threads = whole_number(threads, "threads", 1, _MOST_THREADS)
         self._time_limit = math.inf if time_limit is None else non_negative(time_limit, "the time limit")
@@ -80,7 +85,7 @@ class Dispatcher:
         first_work = work * tuning.first_share
         self._income, self._savings = work * tuning.later_share / scenario.horizon, 0.0
         self.replans, self._report_all = 0, True
-        self._plan_in_best_order(annealer, first_work / 10)
+        self._plan_in_best_order(annealer, first_work / 10, self._given_orders(view))
         alone = np.minimum(self._running_times(), scenario.horizon)
         temperature = tuning.temperature * float(alone.mean())
         annealer.anneal(first_work / 4, temperature)
@@ -196,11 +201,19 @@ class Dispatcher:
         board = self._board
         return board.distances[board.runs["target_table"], board.trains["start"]] * board.runs["pace"]
 
-    def _plan_in_best_order(self, annealer: Annealer, work: float) -> None:
-        """Plan trains one at a time: the first due first and, if the work allows, in other orders."""
+    def _given_orders(self, view: View) -> list[NDArray]:
+        if self._priorities is None:
+            return []
+        keys, trains = np.asarray(self._priorities(view)), len(view.scenario.trains)
+        if keys.shape != (trains,) or keys.dtype.kind not in "iuf" or np.isnan(keys).any():
+            raise InputError(f"priorities must give a number for each of {trains} trains, not {keys!r:.60}")
+        return [keys]
+
+    def _plan_in_best_order(self, annealer: Annealer, work: float, given: list[NDArray]) -> None:
+        """Plan trains one at a time: as given or the first due first and, if work allows, in other orders."""
         trains, alone = self._board.trains, self._running_times()
         slack = trains["latest_arrival"] - trains["earliest_departure"] - alone
-        keys = [trains["latest_arrival"], slack, self._board.runs["pace"], alone]
+        keys = [*given, trains["latest_arrival"], slack, self._board.runs["pace"], alone]
         costs: list[float] = []
         while len(costs) < len(keys) and (
             not costs or (annealer.work < work and time.monotonic() < annealer.deadline)
