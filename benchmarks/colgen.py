@@ -5,6 +5,7 @@ import functools
 import statistics
 from concurrent.futures import ProcessPoolExecutor
 
+from benchmarks.colgen_cases import bounds_alone_and_on_legs
 from benchmarks.lockstep import flatland_map
 from railsim import InputError
 from railsim.flatland import to_scenario
@@ -42,6 +43,13 @@ def bound(scenario, limits):
     return f"{figures(result)}; alone {result.alone:g}, closed {closed:.0%}, gap {result.gap:.1%}", closed
 
 
+def legs(scenario, limits):
+    """Checks the bound on legs against plans that are optimal or nearly so."""
+    result = solve(scenario, time_limit=limits.seconds)
+    alone, on_legs = bounds_alone_and_on_legs(scenario, "travel-time", steps=60)
+    return f"{figures(result)}; alone {alone:g}, on legs {on_legs:.1f}", on_legs <= result.objective
+
+
 def gain(scenario, limits):
     first = solve(scenario, method="lns", work_limit=0)
     own, peer = (
@@ -56,7 +64,7 @@ def measure_case(measure, limits, case):
 
 
 def main():
-    measures = {measure.__name__.replace("_", "-"): measure for measure in (proof, arc_flow, bound, gain)}
+    measures = {"proof": proof, "arc-flow": arc_flow, "bound": bound, "legs": legs, "gain": gain}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", choices=measures)
     parser.add_argument("cases", nargs="+")
