@@ -2,26 +2,19 @@
 
 import math
 import numbers
-import signal
-import threading
-import time
 from collections.abc import Callable
-from contextlib import ExitStack
-from typing import Self
-
-from numba.core import event
 
 from railsim.errors import InputError
 from railsim.solvers.result import Progress
+from railsim.stint import Stint
 
 _SECONDS_BETWEEN_REPORTS = 0.25
 
 
-class Budget:
+class Budget(Stint):
     """Use as `with Budget(...) as budget`, and poll `exhausted` between short pieces of work.
 
-    Inside the block the clock stands still while numba compiles, and the first Ctrl-C only exhausts
-    the budget; a second one raises KeyboardInterrupt. A limit of None is no limit.
+    The first Ctrl-C exhausts it. A limit of None is no limit.
     """
 
     def __init__(
@@ -30,30 +23,12 @@ class Budget:
         work_limit: float | None = None,
         progress: Callable[[Progress], object] | None = None,
     ) -> None:
+        super().__init__()
         self.time_limit = _checked_limit("time_limit", time_limit)
         self.work_limit = _checked_limit("work_limit", work_limit)
         self.work = 0.0
-        self.interrupted = False
         self._progress = progress
         self._reported: Progress | None = None
-        self._clock = _Clock()
-        self._cleanup = ExitStack()
-
-    def __enter__(self) -> Self:
-        self._cleanup.enter_context(event.install_listener("numba:compiler_lock", self._clock))
-        on_main_thread = threading.current_thread() is threading.main_thread()
-        # A handler that the application installed is its own business.
-        if on_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-            signal.signal(signal.SIGINT, self._interrupt)
-            self._cleanup.callback(signal.signal, signal.SIGINT, signal.default_int_handler)
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._cleanup.close()
-
-    @property
-    def seconds(self) -> float:
-        return self._clock.read()
 
     @property
     def seconds_left(self) -> float:
@@ -87,11 +62,6 @@ class Budget:
             self._reported = now
             self._progress(now)
 
-    def _interrupt(self, *_: object) -> None:
-        if self.interrupted:
-            raise KeyboardInterrupt
-        self.interrupted = True
-
 
 def finite(value: float | None) -> float | None:
     """An objective or a bound as results hold it: a plain float, or None where there is none."""
@@ -104,27 +74,3 @@ def _checked_limit(name: str, limit: float | None) -> float:
     if isinstance(limit, bool) or not isinstance(limit, numbers.Real) or not float(limit) >= 0:
         raise InputError(f"{name} must be a number that is not negative, not {limit!r}")
     return float(limit)
-
-
-class _Clock(event.Listener):  # type: ignore[misc]
-    """Wall time, less what its own thread spends on compiling kernels or loading them."""
-
-    def __init__(self) -> None:
-        self._thread = threading.get_ident()
-        self._origin = self._paused_at = time.perf_counter()
-        self._depth = 0
-
-    def read(self) -> float:
-        return (self._paused_at if self._depth else time.perf_counter()) - self._origin
-
-    def on_start(self, _: event.Event) -> None:
-        if threading.get_ident() == self._thread:
-            if self._depth == 0:
-                self._paused_at = time.perf_counter()
-            self._depth += 1
-
-    def on_end(self, _: event.Event) -> None:
-        if threading.get_ident() == self._thread:
-            self._depth -= 1
-            if self._depth == 0:
-                self._origin += time.perf_counter() - self._paused_at

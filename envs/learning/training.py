@@ -28,7 +28,7 @@ from railsim.envs.sources import derived
 from railsim.errors import InputError, MissingExtra, located
 from railsim.files import PathLike
 from railsim.model.values import seed_number, whole_number
-from railsim.solvers.budget import Budget
+from railsim.stint import Stint
 
 _CURRICULUM_SHARE = 0.2  # of the decisions, by which all stages are open
 _TESTS = 4  # after the one at the start
@@ -85,9 +85,9 @@ def train(
         None if imitate is None else os.fspath(imitate),
     )
     with _torch_threads(threads):
-        session = _Session(stages, tests, settings, episodes, progress or (lambda *_: None))
-        session.open(None if out is None else Path(out), resume)
-        return session.run(decisions)
+        trainer = _Trainer(stages, tests, settings, episodes, progress or (lambda *_: None))
+        trainer.open(None if out is None else Path(out), resume)
+        return trainer.run(decisions)
 
 
 @contextmanager
@@ -102,7 +102,7 @@ def _torch_threads(count: int) -> Iterator[None]:
         torch.set_num_threads(before)
 
 
-class _Session:
+class _Trainer:
     def __init__(
         self, stages: list[Stage], tests: list[Stage], settings: Settings, episodes: int, report: Reporter
     ) -> None:
@@ -159,25 +159,25 @@ class _Session:
         return shown
 
     def run(self, decisions: int) -> Training:
-        with Budget() as budget:
+        with Stint() as stint:
             collector, saved_at = Collector(self._random), time.monotonic()
             if self._last.decisions == 0:
-                self._test(budget)
+                self._test(stint)
             self._save()
-            while (done := self._last.decisions) < decisions and not budget.interrupted:
-                self._update(collector, decisions, budget)
+            while (done := self._last.decisions) < decisions and not stint.interrupted:
+                self._update(collector, decisions, stint)
                 self._report("Training", min(self._last.decisions, decisions), decisions)
                 if self._last.decisions * _TESTS // decisions > done * _TESTS // decisions:
-                    self._test(budget)
+                    self._test(stint)
                 if time.monotonic() - saved_at > _SECONDS_BETWEEN_CHECKPOINTS:
                     self._save()
                     saved_at = time.monotonic()
             self._save()
         share = self._record.environment_seconds / (self._last.seconds or 1.0)
-        return Training(self._policy(), tuple(self._record.curve), share, budget.interrupted)
+        return Training(self._policy(), tuple(self._record.curve), share, stint.interrupted)
 
-    def _update(self, collector: Collector, decisions: int, budget: Budget) -> None:
-        began, last = budget.seconds, self._last
+    def _update(self, collector: Collector, decisions: int, stint: Stint) -> None:
+        began, last = stint.seconds, self._last
         share_done, arenas = last.decisions / decisions, self._arenas
         for arena in arenas[len(collector.arenas) : 1 + int(len(arenas) * share_done / _CURRICULUM_SHARE)]:
             collector.add(arena, int(self._random.integers(2**62)))
@@ -190,13 +190,13 @@ class _Session:
         self._learner.improve(rollout, arenas[0].trace_decay, 1 - share_done, self._random)
         self._record.environment_seconds += sum(arena.seconds for arena in arenas) - in_environment
         score = statistics.fmean(rollout.scores) if rollout.scores else None
-        seconds = last.seconds + budget.seconds - began
+        seconds = last.seconds + stint.seconds - began
         self._record.curve.append(Point(last.decisions + made, seconds, len(collector.arenas), score))
 
-    def _test(self, budget: Budget) -> None:
+    def _test(self, stint: Stint) -> None:
         agent, scores = agent_for(self._learner.policy()), []
         for source, seed in episodes_of(self._tests, self._episodes, self._record.settings.seed, b"test"):
-            if budget.interrupted:
+            if stint.interrupted:
                 return
             scores.append(api.run(source, agent, seed, keep_plans=False).score)
         self._record.curve[-1] = msgspec.structs.replace(self._last, test_score=statistics.fmean(scores))

@@ -26,5 +26,5 @@ def as_observation(observation: Any) -> Observation:
         return _BY_NAME[observation]
     raise InputError(
         f"there is no observation {observation!r:.60}; the observations are {', '.join(_BY_NAME)}, "
-        "or one made with railsim.envs.Features(), Tree(), Grid() or Custom()"
+        "or one made with railsim.envs.Features(), Traffic(), Tree(), Grid() or Custom()"
     )

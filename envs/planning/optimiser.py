@@ -61,7 +61,7 @@ class Optimiser:
         return result
 
     def _nearest_result(self, problem: Any) -> Any:
-        """A plan for the rest of a period is a poor start for a whole one, so the same traffic comes first."""
+        """A plan for part of a period is a poor start for a whole one, so the same traffic comes first."""
         earlier = [
             (each, result) for each, result in zip(self._problems, self.results, strict=True) if result.plan
         ]

@@ -153,7 +153,7 @@ def test_a_batch_goes_on_in_a_spawned_process():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"observation": "trees"}, "no observation 'trees'.*features, tree, grid, none"),
+        ({"observation": "trees"}, "no observation 'trees'.*features, traffic, tree, grid, none"),
         ({"observation": Tree}, "no observation"),
         ({"sheild": True}, "no option 'sheild'.*shield"),
         ({"shield": "no"}, "True or False"),

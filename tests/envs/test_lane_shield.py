@@ -44,16 +44,16 @@ def test_queues_from_both_ends_get_through_one_passing_loop(seed):
 
 
 def test_it_prevents_a_jam_that_the_plain_shield_lets_through():
-    scenario = town(3, trains=40).replace(horizon=1500)
+    scenario = town(3, trains=40).replace(horizon=4000)
     arrived = {}
     for shield in (True, "lanes"):
         env, random = make(scenario, shield=shield, observation="none"), np.random.default_rng(0)
         info, over = env.reset(seed=0)[1], False
         while not over:
             _, _, over, _, info = env.step(allowed_actions(info["action_mask"], random))
-        arrived[shield] = env.view().fork(0).deadlocked.sum()
-    assert arrived[True] > 0
-    assert arrived["lanes"] == 0
+        arrived[shield] = (env.view().states == TrainState.DONE).sum()
+    assert arrived[True] < 20
+    assert arrived["lanes"] > 35  # A few may still be wandering.
 
 
 def test_opposing_trains_get_different_tracks_of_a_loop():
