@@ -1,3 +1,4 @@
+import gc
 import pickle
 
 import numpy as np
@@ -89,3 +90,20 @@ def test_flatlands_baseline_plays_as_an_agent():
     episode = railsim.run("ladder/00", "dla")
     assert episode.arrived > 0.5
     assert episode.deadlocked == 0
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_no_garbage_is_collected_in_a_later_step_and_the_setting_is_kept(collecting):
+    seen = []
+
+    def agent(view):
+        seen.append(gc.isenabled())
+        return np.zeros(len(view.scenario.trains), int)
+
+    env = railsim.flatland.to_rail_env(railsim.load("ladder/00"))
+    (gc.enable if collecting else gc.disable)()
+    try:
+        play(env, railsim.flatland.AgentPolicy(agent), steps=3)
+        assert (seen, gc.isenabled()) == ([collecting, False, False], collecting)
+    finally:
+        gc.enable()
