@@ -42,6 +42,7 @@ _PLACE = np.dtype(
 _TALLY = np.dtype(
     [
         ("present", np.int32),
+        ("displaced", np.int32),
         ("has_episode", np.bool_),  # the claims are those of this episode's trains, at their homes
         ("is_current", np.bool_),  # so are the homes, and the first users hold
         ("is_recording", np.bool_),
@@ -55,6 +56,7 @@ class Model(NamedTuple):
 
     pieces: NDArray[np.void]  # (slots, trains)
     present: NDArray[np.int32]  # (slots, trains): those on the map
+    displaced: NDArray[np.int32]  # (slots, trains): those that the trial has moved from their homes
     chain: NDArray[np.int32]  # (slots, trains): each waits for the next to move on
     places: NDArray[np.void]  # (slots, resources)
     claims: NDArray[np.int32]  # (slots, nodes): how many trains have yet to pass
@@ -65,6 +67,7 @@ def models_for(world: World, needed: bool) -> Model:
     slots, trains, resources = *world.live.trains.shape, world.live.resources.shape[1]
     return Model(
         np.zeros((slots, trains * needed), _PIECE),
+        np.zeros((slots, trains * needed), np.int32),
         np.zeros((slots, trains * needed), np.int32),
         np.zeros((slots, trains * needed), np.int32),
         np.zeros((slots, resources * needed), _PLACE),
@@ -78,6 +81,7 @@ def model_of(models: Model, index: int) -> Model:
     return Model(
         models.pieces[index],
         models.present[index],
+        models.displaced[index],
         models.chain[index],
         models.places[index],
         models.claims[index],
@@ -154,6 +158,9 @@ def _run_to_refuge(scene: Scene, model: Model, number: int) -> int:
         node = cheapest_next(scene.sites[np.uint32(node)], costs)
         if model.places[resource_at(scene, node)].first_user == NO_TRAIN:
             model.places[resource_at(scene, node)].first_user = number
+    if piece.node == piece.home:
+        model.displaced[model.tally.displaced] = number
+        model.tally.displaced += 1
     _put(scene, model, number, NO_NODE if costs[end] == 0 else end)
     return NO_TRAIN
 
@@ -191,12 +198,11 @@ def _is_exposed(scene: Scene, model: Model, number: int) -> bool:
 @helper
 def _line_up(scene: Scene, model: Model) -> None:
     """Put every train back at its home."""
-    for number in model.present[: model.tally.present]:
-        if model.pieces[number].node != model.pieces[number].home:
-            _put(scene, model, number, NO_NODE)
-    for number in model.present[: model.tally.present]:
-        if model.pieces[number].node == NO_NODE:
-            _put(scene, model, number, model.pieces[number].home)
+    displaced, model.tally.displaced = model.displaced[: model.tally.displaced], 0
+    for number in displaced:
+        _put(scene, model, number, NO_NODE)
+    for number in displaced:
+        _put(scene, model, number, model.pieces[number].home)
 
 
 @inline
@@ -237,7 +243,7 @@ def _copy_trains(scene: Scene, model: Model) -> None:
         if train.node != NO_NODE:
             model.present[tally.present] = number
             tally.present += 1
-    _line_up(scene, model)
+            _put(scene, model, number, train.node)
 
 
 @helper
@@ -319,6 +325,7 @@ def first_objector(scene: Scene, model: Model, number: int, node: int) -> int:
         _rehome(scene, model, number, home)
         model.tally.present -= home == NO_NODE
     _line_up(scene, model)
+    _put(scene, model, number, home)
     return objector
 
 

@@ -144,7 +144,7 @@ def write_outlook(scene: Scene, outlook: Outlook) -> None:
 @inline
 def _encounter(outlook: Outlook, other: int, known: int) -> int:
     """Returns how many trains are known now."""
-    met = outlook.encounters[other]
+    met = outlook.encounters[np.uint32(other)]
     if met.is_known:
         return known
     met.is_known, met.is_opposed, met.has_met, met.last_mark = True, False, False, -2
@@ -194,11 +194,11 @@ def _note_passages(
     for lane in (widened(node), widened(site.reverse)):
         index = _NONE if lane == NO_NODE else outlook.latest[lane]
         while index != _NONE:
-            passage = outlook.passages[index]
+            passage = outlook.passages[np.uint32(index)]
             index, gap = passage.earlier, passage.time - 1 - point.cell * point.pace
             if passage.train != number:
                 known = _encounter(outlook, passage.train, known)
-                met = outlook.encounters[passage.train]
+                met = outlook.encounters[np.uint32(passage.train)]
                 _share_a_cell(met, point.mark, point.cell, gap)
                 if lane == node:
                     _note_follower(met, point.cell, gap, point.pace, way)
@@ -249,7 +249,16 @@ def _scale(way: Record) -> None:
     way.holds_up, way.holds_up_soon = squash(way.holds_up, 2 * STEPS), squash(way.holds_up_soon, STEPS)
     way.makes_late, way.their_lateness = squash(way.makes_late, 2 * STEPS), squash(way.their_lateness, STEPS)
     way.own_wait, way.their_wait = squash(way.own_wait, STEPS), squash(way.their_wait, STEPS)
-    way.wrong_way_soon = squash(way.wrong_way_soon, STEPS)
+    way.wrong_way, way.wrong_way_soon = squash(way.wrong_way, 5 * STEPS), squash(way.wrong_way_soon, STEPS)
+
+
+@inline
+def _note_length(scene: Scene, train: Record, cells: int, way: Record) -> None:
+    episode, shortest = scene.slot.episode, scene.distances[target_table(scene, train), standpoint(train)]
+    detour = cells + (train.node != NO_NODE) - shortest
+    slack = train.latest_arrival - earliest_arrival(scene, train) - detour * _pace(episode, train)
+    way.detour, way.slack = squash(detour, CELLS), squash(slack, STEPS)
+    way.slack_share = squash(slack / episode.horizon, 0.2)
 
 
 @helper
@@ -257,8 +266,8 @@ def look_ahead(scene: Scene, outlook: Outlook, number: int, node: int, way: Reco
     """Follow the lane from `node`, which the train can enter in the coming step, to its target."""
     episode, train = scene.slot.episode, scene.slot.trains[number]
     costs, pace = scene.lanes[target_table(scene, train)], _pace(episode, train)
-    cell = mark = known = 0
-    is_first_refuge = True
+    cell = mark = known = room = exposure = wrong_way = wrong_way_soon = 0
+    first_refuge, is_first_refuge = _NONE, True
     while True:
         site = scene.sites[np.uint32(node)]
         holder = scene.slot.resources[np.uint32(site.resource)].holder
@@ -267,25 +276,22 @@ def look_ahead(scene: Scene, outlook: Outlook, number: int, node: int, way: Reco
         elif is_closed(scene, node):
             way.standing_near = max(way.standing_near, nearness(cell))
         if is_refuge(scene, outlook.claims, node):
-            way.refuge_near = max(way.refuge_near, nearness(cell))
-            way.room += is_first_refuge and holder == NO_TRAIN
+            first_refuge = cell if first_refuge == _NONE else first_refuge
+            room += is_first_refuge and holder == NO_TRAIN
         else:
-            is_first_refuge = way.refuge_near == 0
+            is_first_refuge = first_refuge == _NONE
         against = 0 if site.reverse == NO_NODE else outlook.claims[np.uint32(site.reverse)]
-        way.exposure += against > 0
-        way.wrong_way += against
-        way.wrong_way_soon += against if cell < _SOON else 0
+        exposure, wrong_way = exposure + (against > 0), wrong_way + against
+        wrong_way_soon = wrong_way if cell < _SOON else wrong_way_soon
         if site.is_mark:
             known = _note_passages(outlook, number, node, site, _Point(cell, mark, pace), known, way)
             mark += 1
         if costs[np.uint32(node)] == 0:
             break
         node, cell = cheapest_next(site, costs), cell + 1
+    way.refuge_near = 0.0 if first_refuge == _NONE else nearness(first_refuge)
+    way.room, way.exposure = room, exposure / (cell + 1)
+    way.wrong_way, way.wrong_way_soon = wrong_way, wrong_way_soon
     _sum_up(outlook, known, way)
     _scale(way)
-    shortest = scene.distances[target_table(scene, train), standpoint(train)]
-    detour = cell + (train.node != NO_NODE) - shortest
-    slack = train.latest_arrival - earliest_arrival(scene, train) - detour * pace
-    way.detour, way.slack = squash(detour, CELLS), squash(slack, STEPS)
-    way.slack_share = squash(slack / episode.horizon, 0.2)
-    way.exposure, way.wrong_way = way.exposure / (cell + 1), squash(way.wrong_way, 5 * STEPS)
+    _note_length(scene, train, cell, way)
