@@ -28,6 +28,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             exec(compile(code, page.name, "exec"), namespace)
             continue
         for line in code.replace("\\\n", " ").splitlines():
+            if line.startswith("railsim train") and find_spec("torch") is None:
+                pytest.skip("needs the train extra")
             if line.startswith("railsim "):
                 result = CliRunner().invoke(
                     main, shlex.split(line, comments=True)[1:], catch_exceptions=False
