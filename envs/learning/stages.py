@@ -60,6 +60,8 @@ def _stage(given: object) -> Stage:
     if isinstance(given, str) and is_preset_name(name):
         api.load(name)
         return Stage(name, ROUTING, (name,))
+    if isinstance(given, str) and name in api.PLANNING_KINDS:
+        return Stage(name, name, (name,))
     if os.path.isdir(name) and (paths := _scenario_files(name)):
         return Stage(name, ROUTING, tuple(map(api.load, paths)))
     kind = api.kind_of(name)

@@ -62,11 +62,13 @@ class Haulage(Operation):
     def _begin(self, disruption: Disruption) -> Disruption | None:
         if disruption.kind != BREAKDOWN:
             return super()._begin(disruption)
-        train = self.traffic.at_gates.get((disruption.place[0], disruption.place[1]))
-        if train is None or self.time >= disruption.end:
+        line = (disruption.place[0], disruption.place[1])
+        if (train := self.traffic.at_gates.get(line)) is None or self.time >= disruption.end:
             return None
         self.railway.break_down(train, disruption.end - self.time)
-        self.traffic.services[train].passed.pop()  # It is held there, as if it had yet to pass.
+        # It is held there, as if it had yet to pass. Another breakdown may just have struck it too.
+        if line in (passed := self.traffic.services[train].passed):
+            passed.remove(line)
         return Disruption(BREAKDOWN, disruption.place, step=self.time, steps=disruption.end - self.time)
 
     def _draw_line_fault(self, random: np.random.Generator) -> Disruption:

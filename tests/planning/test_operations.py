@@ -137,6 +137,14 @@ def test_a_longer_breakdown_is_worse_though_the_plan_does_not_hear_of_it(monkeyp
     assert long_one < brief_one == score(kind, periods=1, disruptions=0)
 
 
+@pytest.mark.parametrize(("kind", "line"), [("freight", ("north", "junction")), ("yards", ("A", "B"))])
+def test_two_breakdowns_that_strike_one_train_count_as_the_longer(kind, line):
+    longer, shorter = (Disruption("breakdown", line, steps=steps) for steps in (500, 400))
+    assert score(kind, periods=1, disruptions=[longer, shorter]) == score(
+        kind, periods=1, disruptions=[longer]
+    )
+
+
 def test_ddbd_matches_again_when_a_line_closes():
     closed = {
         "periods": 2,

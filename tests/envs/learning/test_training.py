@@ -127,3 +127,11 @@ def test_bad_input_exits_with_2_and_writes_nothing(tmp_path, arguments, message)
     result = invoke(*arguments, "--maps=1", "--out", tmp_path / "run")
     assert (result.exit_code, message in result.stderr) == (2, True)
     assert not (tmp_path / "run").exists()
+
+
+def test_a_folder_with_a_presets_name_does_not_hide_the_preset(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("corridor").mkdir()
+    MEETING.save("corridor/map.json")
+    assert train("corridor", decisions=0, **QUICK).policy.interface.kind == "corridor"
+    assert train("./corridor", decisions=0, **QUICK).policy.interface.kind == "routing"
