@@ -28,7 +28,7 @@ def timed(arguments, workers):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenario", default="ladder/02")
-    parser.add_argument("--episodes", type=int, default=60)
+    parser.add_argument("--episodes", type=int, default=300)
     options = parser.parse_args()
     agents = ["--agent=lns", "--agent=greedy"]
     timed(["ladder/00", *agents, "--episodes=1"], 1)  # Compiles the kernels, if need be.
