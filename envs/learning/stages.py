@@ -12,6 +12,7 @@ from railsim.errors import InputError
 from railsim.files import PathLike
 from railsim.model.scenario import Scenario
 from railsim.scenarios.presets import is_preset_name
+from railsim.scenarios.reading import PLANNING_KINDS
 
 StageLike = Scenario | PathLike
 StagesLike = StageLike | Sequence[StageLike]
@@ -60,7 +61,7 @@ def _stage(given: object) -> Stage:
     if isinstance(given, str) and is_preset_name(name):
         api.load(name)
         return Stage(name, ROUTING, (name,))
-    if isinstance(given, str) and name in api.PLANNING_KINDS:
+    if isinstance(given, str) and name in PLANNING_KINDS:
         return Stage(name, name, (name,))
     if os.path.isdir(name) and (paths := _scenario_files(name)):
         return Stage(name, ROUTING, tuple(map(api.load, paths)))

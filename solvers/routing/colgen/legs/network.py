@@ -165,7 +165,9 @@ def _tabulate(
 ) -> Legs:
     gate_of = np.full(node_count, NO_NODE, np.int32)
     gate_of[gate_nodes] = np.arange(len(gate_nodes))
-    records, points, between = [], [], []
+    records: list[tuple[int, ...]] = []
+    points: list[tuple[int, ...]] = []
+    between: list[int] = []
     for leg, table in tables.items():
         offsets = _offsets(leg)
         records.append((gate_of[leg[0][0]], gate_of[leg[-1][-1]], len(points), len(offsets), offsets[-1]))
