@@ -9,6 +9,7 @@ from railsim.envs.lanes import Journeys, lane_tables
 from railsim.errors import InputError
 from railsim.graphs.distances import distance_tables, number_distinct
 from railsim.graphs.network import NO_NODE, Network, network_of
+from railsim.graphs.transitions import opposite_nodes
 from railsim.model.codes import FORWARD, LEFT, RIGHT
 from railsim.model.places import COLUMN_STEP, HEADINGS, ROW_STEP, opposite, transition_bit
 from railsim.model.scenario import Scenario
@@ -103,19 +104,11 @@ def _sites(grid: NDArray[np.uint16], network: Network, targets: NDArray[np.int32
     sites["is_plain"] = ~special & (following != NO_NODE)
     sites["is_decision"] = is_switch | (is_junction[following] & (following != NO_NODE))
     sites["is_through"] = ~is_junction & ~sites["is_dead_end"] & ~sites["is_merge"] & (following != NO_NODE)
-    reverse = sites["reverse"] = _reverse(network)
+    reverse = sites["reverse"] = opposite_nodes(network)
     sites["twin"] = np.where(sites["is_through"], reverse[following], NO_NODE)
     is_notable = ~sites["is_through"] | sites["is_target"]
     sites["is_mark"] = is_notable | (is_notable[reverse] & (reverse != NO_NODE))
     return sites
-
-
-def _reverse(network: Network) -> NDArray[np.int32]:
-    backwards = (network.nodes["heading"] + 2) % len(HEADINGS)
-    rows = network.nodes["row"] + np.array(ROW_STEP)[backwards]
-    columns = network.nodes["column"] + np.array(COLUMN_STEP)[backwards]
-    found = network.find(np.stack([rows, columns, backwards], axis=-1))
-    return np.where((columns >= 0) & (columns < network.width), found, NO_NODE)
 
 
 def _ahead(network: Network, exits: NDArray[np.bool_]) -> NDArray[np.int32]:

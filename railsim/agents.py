@@ -8,6 +8,9 @@ from typing import Any
 
 from railsim.errors import InputError
 
+ROUTING = "routing"
+"""The kind of a scenario of trains, as against that of a planning environment."""
+
 _LEARNED = "railsim.envs.learning.agents"
 _OPTIMISER = "railsim.envs.planning:Optimiser"
 _BASELINES = {
@@ -17,7 +20,7 @@ _BASELINES = {
 }
 
 AGENTS = {
-    "routing": {
+    ROUTING: {
         "idle": "railsim.baselines:IdleAgent",
         "random": "railsim.baselines:RandomAgent",
         "greedy": "railsim.baselines:GreedyAgent",
@@ -36,7 +39,7 @@ AGENTS = {
 }
 """For each kind of scenario, what makes each agent."""
 
-OPTIMISERS = {"routing": "lns", "freight": "ddbd", "corridor": "branch-and-price", "yards": "blocking"}
+OPTIMISERS = {ROUTING: "lns", "freight": "ddbd", "corridor": "branch-and-price", "yards": "blocking"}
 
 POLICY_SUFFIX = ".npz"
 

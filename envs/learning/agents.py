@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from railsim.agents import ROUTING
 from railsim.baselines import GreedyAgent
 from railsim.envs.learning.interface import (
     HOLD,
     LANE,
     RAIL_OPTIONS,
-    ROUTING,
     TRAINS,
     menu_for,
     planning_interface,

@@ -7,14 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from railsim import api
-from railsim.agents import OPTIMISERS
+from railsim.agents import OPTIMISERS, ROUTING
 from railsim.envs.learning import archive
 from railsim.envs.learning.interface import (
     HOLD,
     LANE,
     OTHER,
     RAIL_OPTIONS,
-    ROUTING,
     TRAINS,
     Interface,
     menu_for,

@@ -6,11 +6,11 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from railsim.agents import ROUTING
 from railsim.envs.observations.traffic import Traffic
 from railsim.errors import InputError
 from railsim.model.codes import FORWARD, NOTHING, STOP
 
-ROUTING = "routing"
 HOLD, LANE, OTHER = range(3)
 """The options of a train."""
 

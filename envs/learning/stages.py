@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from railsim import api
-from railsim.envs.learning.interface import ROUTING
+from railsim.agents import ROUTING
 from railsim.envs.sources import derived
 from railsim.errors import InputError
 from railsim.files import PathLike

@@ -13,14 +13,13 @@ import msgspec
 import numpy as np
 
 from railsim import __version__, api
-from railsim.agents import POLICY_SUFFIX
+from railsim.agents import POLICY_SUFFIX, ROUTING
 from railsim.envs.learning import checkpoint, curve
 from railsim.envs.learning.agents import agent_for
 from railsim.envs.learning.arenas import Arena, PlanningArena, RailArena
 from railsim.envs.learning.checkpoint import Record, Settings
 from railsim.envs.learning.curve import Point
 from railsim.envs.learning.demonstrations import MOST_EPISODES, Demonstrations, record_on
-from railsim.envs.learning.interface import ROUTING
 from railsim.envs.learning.policy import Policy
 from railsim.envs.learning.rollouts import OPEN, Collector
 from railsim.envs.learning.stages import Stage, StagesLike, check_one_kind, episodes_of, stages_of

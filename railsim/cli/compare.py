@@ -10,9 +10,7 @@ import click
 
 from railsim import api
 from railsim.cli.options import PATH, rewards_option
-from railsim.cli.output import json_option, note, print_json, progress_bar
-
-_INTERRUPTED = 130
+from railsim.cli.output import INTERRUPTED, json_option, note, print_json, progress_bar
 
 
 @click.command("compare")
@@ -65,7 +63,7 @@ def command(
             comparison = compare(scenarios, agents, out=out, progress=progress, **options)
     except KeyboardInterrupt:
         note("Interrupted." + (f" The same command resumes from {out}." if out else ""))
-        raise click.exceptions.Exit(_INTERRUPTED) from None
+        raise click.exceptions.Exit(INTERRUPTED) from None
     if as_json:
         print_json(comparison.summary())
     else:

@@ -10,6 +10,7 @@ from typing import Any
 import click
 from numba.core import event
 
+INTERRUPTED = 130  # the exit status after Ctrl-C
 _SECONDS_BETWEEN_LOG_LINES = 5.0
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")

@@ -8,9 +8,8 @@ from typing import Any
 import click
 
 from railsim.cli.options import PATH, seed_option
-from railsim.cli.output import json_option, note, print_json, progress_bar
+from railsim.cli.output import INTERRUPTED, json_option, note, print_json, progress_bar
 
-_INTERRUPTED = 130
 _LADDER = tuple(f"ladder/{rung:02}" for rung in range(9))
 
 
@@ -58,7 +57,7 @@ def command(scenarios: tuple[str, ...], out: Path, as_json: bool, **options: Any
     if training is None or training.interrupted:
         can_resume = (out / checkpoint.CHECKPOINT).exists()
         note("Interrupted." + (f" The same command with --resume goes on from {out}." if can_resume else ""))
-        raise click.exceptions.Exit(_INTERRUPTED)
+        raise click.exceptions.Exit(INTERRUPTED)
     last, policy = training.curve[-1], out / checkpoint.POLICY
     scores = [point.test_score for point in training.curve if point.test_score is not None]
     if as_json:

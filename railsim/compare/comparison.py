@@ -12,10 +12,10 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from railsim.agents import ROUTING
 from railsim.compare.folder import Folder, Key
 from railsim.compare.intervals import Estimate, estimate
 from railsim.compare.records import Result, Settings
-from railsim.compare.sources import ROUTING
 from railsim.errors import InputError
 from railsim.files import PathLike
 

@@ -14,12 +14,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from railsim import api
+from railsim.agents import ROUTING
 from railsim.compare.entrants import Entrant
 from railsim.compare.folder import Key
 from railsim.compare.names import encodable
 from railsim.compare.parcels import Parcel
 from railsim.compare.records import Failure, Figures
-from railsim.compare.sources import ROUTING, Source
+from railsim.compare.sources import Source
 from railsim.compare.stopwatch import Stopwatch, timed
 from railsim.compare.versions import versions
 from railsim.episode import Episode

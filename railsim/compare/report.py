@@ -6,13 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib.resources import files
 
+from railsim.agents import ROUTING
 from railsim.compare import plots, tables
 from railsim.compare.comparison import Comparison, Row
 from railsim.compare.folder import PLOTS, REPORT, SUMMARY, TABLE, Folder, Key
 from railsim.compare.losses import Loss
 from railsim.compare.plots import Picture
 from railsim.compare.records import Result
-from railsim.compare.sources import ROUTING
 from railsim.compare.tables import Figures, Table
 from railsim.files import write_bytes
 from railsim.solvers.tables.writing import write_csv

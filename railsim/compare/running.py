@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing
 from typing import Any
 
 import railsim
+from railsim.agents import ROUTING
 from railsim.compare.comparison import Comparison
 from railsim.compare.entrants import Entrant, entrants_of
 from railsim.compare.folder import Folder, Key
@@ -18,7 +19,7 @@ from railsim.compare.names import printable
 from railsim.compare.parcels import Parcel
 from railsim.compare.pool import JobT, LocalPool, Pool, usable_cores
 from railsim.compare.records import MOST_EPISODES, Bound, Failure, Named, Result, Settings
-from railsim.compare.sources import ROUTING, Source, sources_of
+from railsim.compare.sources import Source, sources_of
 from railsim.errors import InputError, InputWarning
 from railsim.files import PathLike, write_bytes
 from railsim.model.limits import MAX_SEED

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from railsim import api
+from railsim.agents import ROUTING
 from railsim.compare.names import check_distinct, encodable, named
 from railsim.compare.parcels import Parcel
 from railsim.errors import InputError
@@ -14,8 +15,6 @@ from railsim.files import PathLike
 from railsim.model.scenario import Scenario
 from railsim.scenarios.presets import PRESETS
 from railsim.scenarios.reading import PLANNING_KINDS
-
-ROUTING = "routing"
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from railsim.agents import ROUTING
 from railsim.compare.comparison import Comparison, Difference
 from railsim.compare.intervals import Estimate
 from railsim.compare.names import printable
-from railsim.compare.sources import ROUTING
 
 _TITLES = {
     "score": "Score",

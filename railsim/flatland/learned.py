@@ -1,7 +1,7 @@
 """The learned policy as a Flatland policy."""
 
+from railsim.agents import ROUTING
 from railsim.envs.learning import agents
-from railsim.envs.learning.interface import ROUTING
 from railsim.files import PathLike
 from railsim.flatland.policies import AgentPolicy
 

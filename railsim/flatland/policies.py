@@ -42,20 +42,17 @@ class AgentPolicy(RailEnvPolicy):  # type: ignore[misc]
             self._shadow = Shadow(env)
             self._agent.reset(self._shadow.simulator.view(), self._seed)
             self._choose(self._shadow)
-        if not gc.isenabled():
-            return self._answer(self._shadow, handles)
         # A full collection of a large RailEnv's objects takes seconds, and must not hold up a decision.
+        was_collecting = gc.isenabled()
         gc.disable()
         try:
-            return self._answer(self._shadow, handles)
+            if self._shadow.is_behind:
+                self._shadow.catch_up(np.array(self._actions))
+                self._choose(self._shadow)
+            return {handle: _FLATLAND_ACTIONS[self._actions[handle]] for handle in handles}
         finally:
-            gc.enable()
-
-    def _answer(self, shadow: Shadow, handles: Sequence[int]) -> dict[int, RailEnvActions]:
-        if shadow.is_behind:
-            shadow.catch_up(np.array(self._actions))
-            self._choose(shadow)
-        return {handle: _FLATLAND_ACTIONS[self._actions[handle]] for handle in handles}
+            if was_collecting:
+                gc.enable()
 
     def _choose(self, shadow: Shadow) -> None:
         view = shadow.simulator.view()
